@@ -1,0 +1,50 @@
+"""Liang-Kleeman information transfer for nonlinear, noisy systems.
+
+Importing xret adds the ``.ret`` accessor to xarray's Dataset and DataArray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from xret._errors import XretError, XretWarning
+from xret._version import __version__
+
+if TYPE_CHECKING:
+    from xret import models, tutorial
+    from xret.core.bases import Fourier, Spline
+    from xret.io import merge, open_dataset
+    from xret.models import Model
+
+__all__ = [
+    "Fourier",
+    "Model",
+    "Spline",
+    "XretError",
+    "XretWarning",
+    "__version__",
+    "merge",
+    "models",
+    "open_dataset",
+    "tutorial",
+]
+
+# Loaded on first use, so that importing xret costs next to nothing.
+_HOMES = {
+    "Fourier": "xret.core.bases",
+    "Spline": "xret.core.bases",
+    "Model": "xret.models",
+    "merge": "xret.io",
+    "open_dataset": "xret.io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in ("models", "tutorial"):
+        return import_module(f"xret.{name}")
+    raise AttributeError(f"module 'xret' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,26 @@
+"""The one error and the one warning that xret raises about a user's input."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = Path(__file__).parent
+
+
+class XretError(ValueError):
+    """The input or the options cannot give an answer. The message names the cause and the cure."""
+
+
+class XretWarning(UserWarning):
+    """There is an answer, but something about it deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue an `XretWarning` that points at the caller's line, outside xret."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, XretWarning, stacklevel=level)

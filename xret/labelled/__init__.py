@@ -1,0 +1,1 @@
+"""The bridge between labelled, lazy data and the estimators. Private."""
