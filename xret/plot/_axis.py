@@ -1,0 +1,79 @@
+"""Any coordinate as an axis: numbers, dates in every calendar, lead times and names."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates, ticker
+from matplotlib.axis import Axis
+
+from xret.plot import _geography, _text
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Where a coordinate's values lie on an axis, and how the axis is marked."""
+
+    positions: np.ndarray
+    label: str
+    ticks: dict[float, str] | None = None
+    integer: bool = False
+    names: bool = False  # the values have no order, so no line may join them
+    spell: Any = None
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The positions as matplotlib stores them."""
+        dated = self.positions.dtype.kind == "M"
+        return dates.date2num(self.positions) if dated else self.positions
+
+    def mark(self, axis: Axis) -> None:
+        """Put ticks on `axis` that are far enough apart to be read."""
+        if self.ticks is not None:
+            crowded = axis.axis_name == "x" and sum(map(len, self.ticks.values())) > 36  # type: ignore[attr-defined]
+            slant = _text.SLANTED if crowded else {}
+            axis.set_ticks(list(self.ticks), list(self.ticks.values()), **slant, **_text.PLAIN)
+        elif self.positions.dtype.kind == "M":
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        else:
+            steps = [1, 2, 5, 10]
+            axis.set_major_locator(ticker.MaxNLocator("auto", steps=steps, integer=self.integer))
+            axis.set_major_formatter(self.spell or ticker.ScalarFormatter(useOffset=False))
+
+
+def scale(coord: xr.DataArray) -> Scale:
+    """The axis for a one-dimensional coordinate."""
+    values, name = coord.values, str(coord.name)
+    if values.dtype.kind == "M":
+        return Scale(values, name)
+    if values.dtype.kind == "m":
+        hours = values / np.timedelta64(1, "h")
+        if np.abs(hours).max() > 96:
+            return Scale(hours / 24, f"{name} (days)")
+        return Scale(hours, f"{name} (hours)")
+    if values.dtype.kind in "fiu":
+        for which, spell in (("latitude", _text.degrees_north), ("longitude", _text.degrees_east)):
+            if _geography.find(xr.Dataset(coords={name: coord.variable}), which) is not None:
+                positions = values.astype(float)
+                positions = _geography.gather(positions) if which == "longitude" else positions
+                return Scale(positions, which, spell=spell)
+        return Scale(values.astype(float), _text.label(coord), integer=values.dtype.kind != "f")
+    if hasattr(values[0], "calendar"):
+        return _model_dates(coord)
+    every = -(-values.size // 30)
+    ticks = {float(i): str(values[i]) for i in range(0, values.size, every)}
+    return Scale(np.arange(values.size, dtype=float), name, ticks, names=True)
+
+
+def _model_dates(coord: xr.DataArray) -> Scale:
+    """Matplotlib has no model calendars: count in years, or label a few of the dates."""
+    years = coord.dt.decimal_year.values
+    if np.ptp(years) >= 3:
+        return Scale(years, f"{coord.name} (year)", integer=True)
+    values = coord.values
+    days = np.array([(value - values[0]).total_seconds() / 86400 for value in values])
+    shown = range(0, values.size, -(-values.size // 4))
+    return Scale(days, str(coord.name), {days[i]: _text.stamp(values[i]) for i in shown})

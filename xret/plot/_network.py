@@ -1,0 +1,111 @@
+"""The network: variables on a circle, arrows as wide as the link is strong, coloured by sign."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import ArrowStyle, Circle, FancyArrowPatch
+from matplotlib.text import Annotation
+
+from xret.plot import _canvas, _geography, _select, _text
+
+_WIDEST, _THINNEST = 6.0, 0.4  # points
+
+
+def draw(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, Any]) -> list[Artist]:
+    """Draw the significant links, or all where there is no test. Return arrows, then names."""
+    _select.need_links(data, "network")
+    data = _select.only(data, [], "network")
+    _canvas.check(1, ax)
+    data = _select.load(data).transpose("source", "target")
+    sources, targets = ([str(name) for name in data[dim].values] for dim in ("source", "target"))
+    value = data["value"].values
+    shown = np.isfinite(value) & (value != 0)
+    if "significant" in data:
+        shown &= data["significant"].values
+    links = {(sources[i], targets[j]): float(value[i, j]) for i, j in np.argwhere(shown)}
+    names = list(dict.fromkeys(sources + targets))
+    side = float(np.clip(2.4 + 0.24 * len(names), 3, 9))
+    beside = 0.16 * max(map(len, names))
+    where = _canvas.panels(1, ax, (side + beside, side if len(names) > 2 else 1.8))
+    axes = where.axes[0]
+    loops = {source for source, target in links if source == target}
+    nodes, labels = _nodes(axes, names, loops)
+    strongest = max(map(abs, links.values()), default=0)
+    arrows = []
+    for (source, target), strength in sorted(links.items(), key=lambda link: -abs(link[1])):
+        arrow = _arrow(nodes[source], nodes[target], strength / strongest, kwargs)
+        arrow.set_label(f"{source} → {target}")
+        arrows.append(axes.add_patch(arrow))
+    if not links:
+        _canvas.say_empty(axes, "no estimate" if np.isnan(value).all() else "no significant link")
+    else:
+        test = level.test if "significant" in data else "all links, untested"
+        where.legend(_key(list(links.values())), f"{data.attrs['label']}\n{test}", outside=True)
+    where.title([f"lag {int(data['lag'])}" if "lag" in data else ""], _geography.context(data))
+    return [*arrows, *labels]
+
+
+def _nodes(
+    ax: Axes, names: list[str], loops: set[str]
+) -> tuple[dict[str, Circle], list[Annotation]]:
+    """Discs clockwise from the top, with the names outside the circle, where no arrow runs."""
+    radius = min(0.085, 1.2 / len(names))
+    first = math.pi if len(names) == 2 else math.pi / 2
+    nodes, labels = {}, []
+    for i, name in enumerate(names):
+        angle = first - 2 * math.pi * i / len(names)
+        x, y = math.cos(angle), math.sin(angle)
+        nodes[name] = Circle((x, y), radius, facecolor="0.9", edgecolor="0.25", zorder=3)
+        ax.add_patch(nodes[name])
+        out = 1 + radius + (0.2 if name in loops else 0.04)
+        across = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
+        up = "center" if abs(y) < 0.7 else "bottom" if y > 0 else "top"
+        style: dict[str, Any] = {"ha": across, "va": up, "annotation_clip": False} | _text.PLAIN
+        labels.append(ax.annotate(name, (out * x, out * y), **style))
+    reach = 1.25 + 0.16 * bool(loops)
+    height = reach if len(names) != 2 else 0.5
+    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal")
+    ax.set_axis_off()
+    return nodes, labels
+
+
+def _arrow(start: Circle, end: Circle, share: float, kwargs: dict[str, Any]) -> FancyArrowPatch:
+    width = max(_WIDEST * abs(share), _THINNEST)
+    head = {"head_length": 6 + width, "head_width": 4.5 + 1.4 * width}
+    style = {
+        "arrowstyle": ArrowStyle("simple", tail_width=width, **head),
+        "facecolor": _canvas.POSITIVE if share > 0 else _canvas.NEGATIVE,
+        "linewidth": 0,
+        "clip_on": False,
+    }
+    tail, tip = np.array(start.center), np.array(end.center)
+    if start is end:  # a variable's own past: a loop on the outer side
+        aside = np.array([-tail[1], tail[0]]) * start.radius
+        tail, tip = tail * (1 + start.radius / 2) + aside, tail * (1 + start.radius / 2) - aside
+        style |= {"connectionstyle": f"arc3,rad={-0.2 / start.radius}", "shrinkA": 0, "shrinkB": 0}
+    else:
+        # The same bend both ways puts a link and its reverse on opposite sides.
+        style |= {"connectionstyle": "arc3,rad=0.13", "patchA": start, "patchB": end, "shrinkB": 4}
+    if "color" in kwargs:
+        del style["facecolor"]
+    return FancyArrowPatch(
+        tuple(tail), tuple(tip), **_canvas.styled(style, kwargs, FancyArrowPatch)
+    )
+
+
+def _key(strengths: list[float]) -> list[tuple[Line2D, str]]:
+    """Round widths to compare the arrows with, and the colours of the signs that occur."""
+    strongest = max(map(abs, strengths))
+    decade = 10.0 ** math.floor(math.log10(strongest))
+    rounded = [m * decade for m in (5, 2, 1, 0.5, 0.2) if m * decade <= strongest][:3]
+    key = [(_WIDEST * size / strongest, "0.35", _text.number(size)) for size in rounded]
+    if max(strengths) > 0:
+        key.append((3, _canvas.POSITIVE, "positive"))
+    if min(strengths) < 0:
+        key.append((3, _canvas.NEGATIVE, "negative"))
+    return [(Line2D([], [], lw=w, color=c, solid_capstyle="butt"), word) for w, c, word in key]
