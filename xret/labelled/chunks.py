@@ -1,18 +1,183 @@
-"""Chunks that hold whole series."""
+"""Chunks that hold whole series, made in bounded memory from whatever chunks the input has.
 
-from collections.abc import Hashable, Sequence
+Files are chunked along time, and the estimates need all of time for a block of cells. Turning one
+into the other at a stroke holds the whole array. So a large array is cut into slabs of cells, and
+each slab reads the input afresh. A cluster needs no slabs: it rechunks through its workers' disks.
+"""
+
+import math
+import sys
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+Chunks = dict[Hashable, tuple[int, ...]]
+
+_MIB = 2**20
+_SLAB = "384 MiB"  # about two are in memory at a time
+_BLOCK = 32 * _MIB
+_LARGEST_BLOCK = 128 * _MIB
+_GOOD_CELLS = 1024  # what the kernels need to spread their fixed costs
+_FEW_BLOCKS = 64  # so few cost little, however small they are
 
 
 def whole_series(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> list[xr.Variable]:
-    """The arrays with each of ``dims`` in one chunk, and the same chunks along the others."""
-    lazy = [array for array in arrays if array.chunks is not None]
-    if not lazy:
+    """The arrays with each of ``dims`` in one chunk, and common chunks along the other dimensions.
+
+    Nothing is broadcast or computed. If no array is dask-backed, all come back as they are.
+
+    >>> field = xr.Variable(["time", "x"], np.zeros((6, 4))).chunk({"time": 2, "x": 2})
+    >>> [array.chunks for array in whole_series([field, xr.Variable("time", range(6))], ["time"])]
+    [((6,), (2, 2)), ((6,),)]
+    """
+    if all(array.chunks is None for array in arrays):
         return list(arrays)
-    chunks: dict[Hashable, Any] = dict.fromkeys(dims, -1)
-    for array in sorted(lazy, key=lambda array: -array.size):
-        wanted = {dim: chunks.get(dim, "auto") for dim in array.dims}
-        chunks.update(array.chunk(wanted).chunksizes)
-    return [array.chunk({dim: chunks.get(dim, -1) for dim in array.dims}) for array in arrays]
+    import dask
+
+    blocks = _blocks(arrays, dims)
+    slab = dask.utils.parse_bytes(dask.config.get("xret.slab-size", _SLAB))
+    large = [_is_computed(array) and array.nbytes > slab / 8 for array in arrays]
+    total = sum(array.nbytes for array, is_large in zip(arrays, large, strict=True) if is_large)
+    plain = [array.chunk(_wanted(array, blocks)) for array in arrays]
+    if total <= slab:
+        return plain
+    if _on_cluster():
+        return [
+            _through_disk(array, blocks) if is_large else ready
+            for array, ready, is_large in zip(arrays, plain, large, strict=True)
+        ]
+    # Every block needs the indices. If they take long, as a mean of the same field does, blocks
+    # would pile up meanwhile; so the fields are not read until the indices are there.
+    indices = [
+        ready.isnull().data.sum()
+        for array, ready, is_large in zip(arrays, plain, large, strict=True)
+        if _is_computed(array) and not is_large
+    ]
+    after = sum(indices) if indices else None
+    return [
+        _by_slabs(array, blocks, slab * array.nbytes / total, after) if is_large else ready
+        for array, ready, is_large in zip(arrays, plain, large, strict=True)
+    ]
+
+
+def _wanted(array: xr.Variable, blocks: Chunks) -> Chunks:
+    return {dim: blocks.get(dim, (size,)) for dim, size in array.sizes.items()}
+
+
+def _is_computed(array: xr.Variable) -> bool:
+    """Whether the chunks are yet to be read or calculated, as opposed to held in memory."""
+    if array.chunks is None:
+        return False
+    from dask.task_spec import DataNode
+
+    layers = array.data.__dask_graph__().layers
+    if len(layers) > 1:
+        return True
+    chunk = next(iter(layers[array.data.name].values()))
+    return not (isinstance(chunk, np.ndarray | DataNode) or hasattr(chunk, "result"))
+
+
+def _on_cluster() -> bool:
+    from dask.base import get_scheduler
+
+    distributed = sys.modules.get("distributed")
+    owner = getattr(get_scheduler(), "__self__", None)
+    return distributed is not None and isinstance(owner, distributed.Client)
+
+
+def _blocks(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> Chunks:
+    """The chunks of the cells: those of the largest lazy array, unless too large or too small."""
+    import dask.system
+
+    given: Chunks = {}
+    for array in sorted(arrays, key=lambda array: (array.chunks is None, -array.size)):
+        for dim, size in array.sizes.items():
+            if dim not in dims:
+                given.setdefault(dim, tuple(filter(None, array.chunksizes.get(dim, (size,)))))
+    cells = math.prod(map(sum, given.values()))
+    per_cell = sum(_series_bytes(array, given) for array in arrays if given.keys() & array.dims)
+    if not cells * per_cell:
+        return {}
+    threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+    ideal = min(_BLOCK / per_cell, cells / (4 * threads))
+    ideal = max(ideal, min(_GOOD_CELLS, 2 * _BLOCK / per_cell), 1)
+    count = math.prod(map(len, given.values()))
+    largest = max(ideal, _LARGEST_BLOCK / per_cell) if count >= 2 * threads else 1.5 * ideal
+    if _cells(given) > largest:
+        return _split(given, ideal)
+    if count > _FEW_BLOCKS and _cells(given) < min(ideal, _GOOD_CELLS) / 2:
+        return _merge(given, ideal, {})
+    return given
+
+
+def _series_bytes(array: xr.Variable, cells: Chunks) -> int:
+    lengths = [size for dim, size in array.sizes.items() if dim not in cells]
+    return math.prod(lengths) * array.dtype.itemsize
+
+
+def _cells(chunks: Chunks) -> int:
+    """The cells in the largest chunk."""
+    return math.prod(map(max, chunks.values()))
+
+
+def _split(chunks: Chunks, cells: float) -> Chunks:
+    """Cut chunks to about ``cells``, outer dimensions first, so that reads stay contiguous."""
+    chunks = dict(chunks)
+    for dim, sizes in chunks.items():
+        longest = max(1, int(cells * max(sizes) / _cells(chunks)))
+        parts = [(size, math.ceil(size / longest)) for size in sizes]
+        chunks[dim] = tuple((size + i) // n for size, n in parts for i in reversed(range(n)))
+    return chunks
+
+
+def _merge(chunks: Chunks, cells: float, within: Mapping[Any, tuple[int, ...]]) -> Chunks:
+    """Join chunks up to ``cells``, inner dimensions first, but never across those of ``within``."""
+    chunks = dict(chunks)
+    for dim, sizes in reversed(chunks.items()):
+        longest = cells * max(sizes) / _cells(chunks)
+        edges = {0, *accumulate(within.get(dim, ()))}
+        merged: list[int] = []
+        for start, size in zip(accumulate(sizes, initial=0), sizes, strict=False):
+            if start in edges or merged[-1] + size > longest:
+                merged.append(0)
+            merged[-1] += size
+        chunks[dim] = tuple(merged)
+    return chunks
+
+
+def _through_disk(array: xr.Variable, blocks: Chunks) -> xr.Variable:
+    """Rechunk on a cluster. Left to itself, dask picks the method by task count, not by size."""
+    in_pieces = any(len(sizes) > 1 for dim, sizes in array.chunksizes.items() if dim not in blocks)
+    wanted = tuple(_wanted(array, blocks).values())
+    return array.copy(deep=False, data=array.data.rechunk(wanted, method="p2p" if in_pieces else None))
+
+
+def _by_slabs(array: xr.Variable, blocks: Chunks, slab: float, after: Any) -> xr.Variable:
+    """Rechunk with no more than ``slab`` bytes depending on the same reads."""
+    import dask.array as da
+
+    from xret.labelled.reread import independent
+
+    own = {dim: sizes for dim, sizes in blocks.items() if dim in array.dims}
+    cells = slab / _series_bytes(array, own)
+    if _cells({dim: array.chunksizes[dim] for dim in own}) <= max(cells, _cells(own)):
+        data = array.data if after is None else independent(array.data, after)
+        return array.copy(deep=False, data=data).chunk(_wanted(array, blocks))
+    slabs = _wanted(array, _merge(own, cells, array.chunksizes))
+    cuts = [list(pairwise(accumulate(sizes, initial=0))) for sizes in slabs.values()]
+    edges = [np.cumsum([0, *sizes]) for sizes in _wanted(array, blocks).values()]
+
+    def read(spans: list[tuple[int, int]]) -> Any:
+        if len(spans) < array.ndim:
+            return [read([*spans, span]) for span in cuts[len(spans)]]
+        wanted = tuple(
+            tuple(np.diff(edge[(edge >= start) & (edge <= stop)]).tolist())
+            for edge, (start, stop) in zip(edges, spans, strict=True)
+        )
+        part = array.data[tuple(slice(*span) for span in spans)]
+        return independent(part, after).rechunk(wanted, method="tasks")
+
+    return array.copy(deep=False, data=da.block(read([])))

@@ -1,0 +1,60 @@
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import false_discovery_control
+
+from xret import XretError
+from xret.labelled.significance import significant
+
+
+def reference(pvalue, alpha=0.05):
+    valid = np.isfinite(pvalue)
+    out = np.zeros(pvalue.shape, bool)
+    out[valid] = false_discovery_control(pvalue[valid]) <= alpha
+    return out
+
+
+@pytest.fixture
+def result():
+    pvalue = np.random.default_rng(0).random((3, 3, 2, 6, 8)) ** 3
+    pvalue[0, 0, 0] = pvalue[..., 4:, :] = np.nan
+    dims = ("source", "target", "lag", "lat", "lon")
+    return xr.Dataset({"pvalue": (dims, pvalue)}, {"source": list("abc"), "lat": np.arange(6)})
+
+
+def test_each_map_is_a_family(result):
+    found = significant(result, 0.1)
+    for link in np.ndindex(3, 3, 2):
+        np.testing.assert_array_equal(found[link], reference(result.pvalue.values[link], 0.1))
+
+
+@pytest.mark.parametrize("cell", [0, [0]])
+def test_without_a_map_all_links_and_lags_are_one_family(result, cell):
+    point = result.isel(lat=cell, lon=cell)
+    np.testing.assert_array_equal(significant(point), reference(point.pvalue.values))
+
+
+def test_one_link():
+    assert significant(xr.Dataset({"pvalue": 0.04}))
+    assert not significant(xr.Dataset({"pvalue": np.nan}))
+
+
+def test_without_control(result):
+    np.testing.assert_array_equal(significant(result, fdr=False), result.pvalue.values <= 0.05)
+
+
+def test_lazy_and_writable(result, tmp_path):
+    with dask.config.set(scheduler=lambda *args, **kwargs: pytest.fail("computed")):
+        found = significant(result.chunk(lat=2, lon=3))
+    found.to_netcdf(tmp_path / "s.nc")
+    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "s.nc"), significant(result.pvalue))
+
+
+def test_refusals(result):
+    with pytest.raises(XretError, match="between 0 and 1"):
+        significant(result, 5)
+    with pytest.raises(XretError, match="errors=True"):
+        significant(result.rename(pvalue="transfer"))
+    with pytest.raises(XretError, match="holds no p-values"):
+        significant(result.pvalue.rename("transfer"))
