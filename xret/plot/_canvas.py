@@ -149,7 +149,7 @@ def colour_scale(values: np.ndarray, variable: Any, kwargs: dict[str, Any]) -> d
     if "norm" in kwargs:
         if low is not None or high is not None or not isinstance(kwargs["norm"], Normalize):
             raise XretError("Give either vmin and vmax, or a matplotlib Normalize object as norm.")
-        kwargs["norm"].autoscale_None(np.ma.masked_invalid(values))
+        kwargs["norm"].autoscale_None(values[np.isfinite(values)])
         return kwargs
     if high is None:
         high = -low if signed and low is not None and low < 0 else _reach(values)
