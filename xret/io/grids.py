@@ -1,0 +1,150 @@
+"""Put datasets on one grid where they hold the same points, and refuse where they do not."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xret._errors import XretError
+
+_NAMES = {
+    "north": ("lat", "latitude", "lats", "nav_lat", "tlat"),
+    "east": ("lon", "longitude", "lons", "nav_lon", "tlong"),
+}
+_CURE = (
+    "xret never interpolates. Put one on the other's grid first (ds.interp_like, or xESMF), "
+    "select the same points in both, or average one to an index."
+)
+
+
+def conform(
+    datasets: Sequence[xr.Dataset], labels: Sequence[str], dim: Hashable | None
+) -> list[xr.Dataset]:
+    """Give every shared dimension but `dim` the name, order and values of its first holder."""
+    done: list[xr.Dataset] = []
+    seen: set[Hashable] = set()
+    references: list[tuple[xr.Dataset, str]] = []
+    for ds, label in zip(datasets, labels, strict=True):
+        for reference, earlier in references:
+            pair = f"The grids of {earlier} and {label} do not match"
+            ds = _same_names(ds, reference, dim, pair)
+            for shared in [name for name in ds.dims if name in reference.dims and name != dim]:
+                ds = _same_points(ds, reference, shared, pair)
+            _check_positions(ds, reference, dim, pair)
+        done.append(ds)
+        # A dataset that brings nothing new is no reference, or a thousand files would be slow.
+        if new := {*ds.dims, *(("coordinate", name) for name in ds.coords)} - seen:
+            references.append((ds, label))
+            seen |= new
+    return done
+
+
+def _geographic(ds: xr.Dataset, towards: str, dim: Hashable | None) -> list[Hashable]:
+    """Name the latitudes ("north") or longitudes ("east") of a grid."""
+    return [
+        name
+        for name, variable in ds.coords.variables.items()
+        if variable.ndim
+        and dim not in variable.dims
+        and variable.dtype.kind in "iuf"
+        and (
+            str(name).lower() in _NAMES[towards]
+            or str(variable.attrs.get("units")) in (f"degrees_{towards}", f"degree_{towards}")
+        )
+    ]
+
+
+def _same_names(
+    ds: xr.Dataset, reference: xr.Dataset, dim: Hashable | None, pair: str
+) -> xr.Dataset:
+    """Treat `latitude` as `lat`: left apart, they would pair every cell with every other."""
+    for towards in _NAMES:
+        ours, theirs = (_geographic(side, towards, dim) for side in (ds, reference))
+        if not ours or not theirs:
+            continue
+        if any(set(ds[a].dims) == set(reference[b].dims) for a in ours for b in theirs):
+            continue
+        own, other = ours[0], theirs[0]
+        if own not in ds.dims or other not in reference.dims or other in ds.variables:
+            raise XretError(
+                f"{pair}: one has {other!r} on {reference[other].dims}, the other {own!r} on "
+                f"{ds[own].dims}. {_CURE}"
+            )
+        ds = ds.rename({own: other})
+    return ds
+
+
+def _same_points(ds: xr.Dataset, reference: xr.Dataset, name: Hashable, pair: str) -> xr.Dataset:
+    if ds.sizes[name] == reference.sizes[name]:
+        if name not in ds.indexes or name not in reference.indexes:
+            return ds
+        if ds.indexes[name].equals(reference.indexes[name]):
+            return ds
+        circular = name in _geographic(ds, "east", None)
+        order = _matching_order(ds[name].values, reference[name].values, circular)
+        if order is not None:
+            ds = ds.isel({name: as_slice(order)})
+            return ds.assign_coords({name: reference.variables[name]})
+    raise XretError(
+        f"{pair}: {name!r} has {_extent(reference, name)} in the first and "
+        f"{_extent(ds, name)} in the second. {_CURE}"
+    )
+
+
+def _matching_order(own: NDArray[Any], other: NDArray[Any], circular: bool) -> NDArray[Any] | None:
+    """Find the order that makes `own` equal `other`, to the precision of float32."""
+    numeric = own.dtype.kind in "iuf" and other.dtype.kind in "iuf"
+    if not numeric:
+        own, other = own.astype(str), other.astype(str)
+    elif circular:
+        own, other = _wrapped(own), _wrapped(other)
+    order = np.empty(len(own), dtype=int)
+    order[np.argsort(other, kind="stable")] = np.argsort(own, kind="stable")
+    if numeric and "f" in (own.dtype.kind, other.dtype.kind):
+        # Never so loose that a shift by one point could pass.
+        spacing = np.diff(np.unique(other)).min(initial=np.inf)
+        slack = min(1e-6 * np.abs(other).max(), 0.1 * spacing)
+        return order if (np.abs(own[order] - other) <= slack).all() else None
+    return order if (own[order] == other).all() else None
+
+
+def _wrapped(longitude: NDArray[Any]) -> NDArray[Any]:
+    """Longitudes from 0 to 360, with a rounding error below 0 left at 0."""
+    return (longitude.astype(float) + 1e-3) % 360 - 1e-3
+
+
+def _check_positions(
+    ds: xr.Dataset, reference: xr.Dataset, dim: Hashable | None, pair: str
+) -> None:
+    """Compare the positions of curvilinear cells and stations, which no index holds."""
+    for towards in _NAMES:
+        for name in set(_geographic(ds, towards, dim)) & set(_geographic(reference, towards, dim)):
+            own, other = ds.variables[name], reference.variables[name]
+            if name in ds.dims or set(own.dims) != set(other.dims) or own.equals(other):
+                continue
+            apart = np.abs(((own - other).values + 180) % 360 - 180)
+            if (apart > 1e-3).any():
+                raise XretError(
+                    f"{pair}: {name!r} differs by up to {np.nanmax(apart):.3g} degrees. {_CURE}"
+                )
+
+
+def _extent(ds: xr.Dataset, name: Hashable) -> str:
+    size = ds.sizes[name]
+    if name not in ds.indexes or not size:
+        return f"{size} points"
+    values = [str(value) for value in ds[name].values[[0, min(1, size - 1), -1]]]
+    shown = ", ".join(values[:size]) if size <= 3 else "{}, {} ... {}".format(*values)
+    return f"{size} points ({shown})"
+
+
+def as_slice(rows: NDArray[Any]) -> slice | NDArray[Any]:
+    """Turn a run of positions into a slice, which keeps a dask array's chunks and graph simple."""
+    steps = np.diff(rows)
+    if len(rows) and (steps == 1).all():
+        return slice(int(rows[0]), int(rows[-1]) + 1)
+    if len(rows) and (steps == -1).all():
+        return slice(int(rows[0]), int(rows[-1]) - 1 if rows[-1] else None, -1)
+    return rows
