@@ -6,12 +6,13 @@ Importing xret adds the ``.ret`` accessor to xarray's Dataset and DataArray.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from xret import accessor as _accessor  # noqa: F401  (registers .ret)
 from xret._errors import XretError, XretWarning
 from xret._version import __version__
+from xret.core.bases import Fourier, Spline
 
 if TYPE_CHECKING:
     from xret import models, tutorial
-    from xret.core.bases import Fourier, Spline
     from xret.io import merge, open_dataset
     from xret.models import Model
 
@@ -30,8 +31,6 @@ __all__ = [
 
 # Loaded on first use, so that importing xret costs next to nothing.
 _HOMES = {
-    "Fourier": "xret.core.bases",
-    "Spline": "xret.core.bases",
     "Model": "xret.models",
     "merge": "xret.io",
     "open_dataset": "xret.io",

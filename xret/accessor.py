@@ -1,0 +1,272 @@
+"""The ``.ret`` accessor: the verbs and their documentation.
+
+Everything else is imported on first use, which keeps ``import xret`` cheap.
+"""
+
+import inspect
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import xarray as xr
+
+from xret.labelled.options import Names, Options
+
+if TYPE_CHECKING:
+    from xret.plot import Plotter
+
+_Verb = TypeVar("_Verb", bound=Callable[..., xr.Dataset])
+
+_OPTIONS = """
+Other Parameters
+----------------
+sources, targets : name or list, default all
+    The links to report. The other variables stay in the equations. Only targets are fitted.
+dim : name, optional
+    The axis of evolution, if it is not found by its CF attributes, type or name.
+over : name or list, default ``dim``
+    The dimensions that hold the samples. ``["time", "member"]`` pools members, and ``"member"``
+    gives one estimate for each step of an ensemble.
+where : boolean DataArray, optional
+    Keeps the steps that start where it is True.
+window, stride : int, optional
+    Sliding windows of this many steps, this many steps apart, labelled by their centres.
+lags : list of int, optional
+    These shifted copies of every variable join the state, and the sources gain ``lag``.
+dt : float, optional
+    The step, whatever the axis says.
+per : {"second", "minute", "hour", "day", "month", "year"}, default the step's own unit
+    The rates' unit of time.
+method : {"mf", "csm", "linear", "an"}, default "mf", or "csm" with a model
+    Fit the equations and apply CSM; CSM on known equations; Liang's linear estimator; or
+    integrals over a density.
+model : xret.Model, optional
+    The known equations.
+drift, diffusion : int or list of str, default 2
+    A total polynomial degree, or separable terms such as ``["1", "exp(-x**2)"]``.
+conditional : int, "auto", xret.Spline or xret.Fourier, default 4
+    The basis of the conditional means.
+trim : float, default 0
+    The fraction of the target's extremes, at each end, left out of the last average.
+select : {"aic", "bic"}, optional
+    Choose the terms stepwise. Errors and p-values still come from all of them.
+scheme : {"forward", "trapezoid", "averaged"}, default "forward"
+    "trapezoid" suits snapshots of a continuous system, and "averaged" means over each step.
+errors : bool, default True
+    False leaves out the standard errors and p-values, and their cost.
+density, bins, bounds : optional
+    For ``method="an"``: "samples" or "exact", and the grid's cells and limits on each axis.
+
+Raises
+------
+xret.XretError
+    At the call, for a mistake that the metadata show. A cell that cannot be estimated is NaN,
+    with the cause in ``flag``.
+"""
+
+
+def _with_options(verb: _Verb) -> _Verb:
+    """Show the shared options in a verb's signature and docstring."""
+    signature = inspect.signature(verb)
+    shared = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=parameter.empty)
+        for name, parameter in inspect.signature(Options).parameters.items()
+        if name != "at" or verb.__name__ == "specific"
+    ]
+    own = list(signature.parameters.values())[:-1]
+    verb.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+    summary, heading, examples = inspect.cleandoc(verb.__doc__ or "").partition("\nExamples\n")
+    verb.__doc__ = f"{summary.rstrip()}\n{_OPTIONS}{heading}{examples}"
+    return verb
+
+
+def _run(ds: xr.Dataset, verb: str, variables: Names | None, options: dict[str, Any]) -> xr.Dataset:
+    from xret.labelled import verbs
+
+    return verbs.run(ds, verb, variables, options)
+
+
+@xr.register_dataset_accessor("ret")
+class DatasetAccessor:
+    """Rates of entropy transfer between a Dataset's variables.
+
+    Each variable is one component of the state, and they broadcast against each other: an index
+    with a field is one small system in each grid cell. Results are lazy if any input is.
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    @_with_options
+    def transfer(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
+        """The information that each source transfers to each target, in nats per unit of time.
+
+        With the target's drift and diffusivity as sums of terms θ·a(target)·b(source)·c(others),
+        and m the mean given the target, the transfer is the sum of θ·mean(a·m[c]·m[b]′) over the
+        drift and of ½θ·mean(a·m[c]·m[b]″) over the diffusivity: eq. 37 of Pires, Docquier and
+        Vannitsem, Physica D 458 (2024) 133988. A positive transfer widens the target's spread.
+
+        Parameters
+        ----------
+        variables : list, default every numeric data variable along ``dim``
+            The state.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``transfer``, ``transfer_drift``, ``transfer_noise``, ``normalized``, ``stderr``,
+            ``pvalue`` and ``pvalue_noise`` on (source, target); ``synergy`` and ``flag`` on
+            target; and ``n_samples``.
+
+        Examples
+        --------
+        Here y drives x, by exactly 1/9 in theory, and x does not drive y.
+
+        >>> import xret
+        >>> model = xret.Model({"x": "-x + 0.5*y", "y": "-y"}, {"x": "1", "y": "1"})
+        >>> result = model.simulate(2000, 0.05, members=50, seed=0).ret.transfer(
+        ...     over=["time", "member"]
+        ... )
+        >>> print(f"{result.transfer.sel(source='y', target='x'):.1f}")
+        0.1
+        >>> bool(result.pvalue.sel(source="y", target="x") < 0.001)
+        True
+        """
+        return _run(self._ds, "transfer", variables, options)
+
+    @_with_options
+    def budget(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
+        """The terms of each target's entropy budget (eq. 73), with their standard errors.
+
+        ``self_drift``, ``self_additive``, ``self_multiplicative``, ``single_drift``,
+        ``single_noise``, ``synergy_drift`` and ``synergy_noise`` add up to ``entropy_rate``, which
+        is near 0 for a stationary series. ``joint`` is the sum of the last four.
+
+        Examples
+        --------
+        >>> import xret
+        >>> model = xret.models.lorenz63()
+        >>> budget = model.simulate(2000, 0.02, seed=0).ret.budget(model=model)
+        >>> budget.self_drift.values.round(2)
+        array([-10.  ,  -1.  ,  -2.67])
+        """
+        return _run(self._ds, "budget", variables, options)
+
+    @_with_options
+    def specific(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
+        """Transfers as curves over the target's value ``state`` (eq. 31), along ``point``.
+
+        Their mean over the samples is the transfer. ``at`` gives the target's values, as a list
+        or as a dict of lists by target; the default is 100 evenly spaced quantiles. A curve is NaN
+        beyond the values that the target took.
+
+        Examples
+        --------
+        >>> import xret
+        >>> model = xret.models.lorenz63()
+        >>> run = model.simulate(2000, 0.02, seed=0)
+        >>> run.ret.specific(model=model, targets="x2", at=[-1, 0, 1]).transfer.shape
+        (3, 1, 3)
+        """
+        return _run(self._ds, "specific", variables, options)
+
+    @_with_options
+    def fit(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
+        """Each target's fitted ``drift`` and ``diffusivity`` (eqs. B.1, B.2), in its own units.
+
+        Both come with standard errors and the variance that they explain.
+
+        Examples
+        --------
+        >>> import xret
+        >>> run = xret.models.lorenz63().simulate(2000, 0.005, seed=0)
+        >>> fit = run.ret.fit(scheme="trapezoid")
+        >>> round(float(fit.drift.sel(target="x1", drift_term="x1")))
+        -10
+        """
+        return _run(self._ds, "fit", variables, options)
+
+    def anomalies(
+        self, detrend: int = 1, standardize: bool = False, *, dim: Hashable | None = None
+    ) -> xr.Dataset:
+        """Remove the seasonal and daily cycles, and a polynomial trend of degree ``detrend``.
+
+        ``detrend=0`` keeps the trend. ``standardize=True`` also divides by the standard deviation.
+        """
+        from xret.labelled.anomalies import anomalies
+
+        return anomalies(self._ds, detrend=detrend, standardize=standardize, dim=dim)
+
+    def gaussianize(self, *, dim: Hashable | None = None, over: Names | None = None) -> xr.Dataset:
+        """Replace each value by the normal score of its rank along ``over``, in each cell."""
+        from xret.labelled.gaussianize import gaussianize
+
+        return gaussianize(self._ds, dim=dim, over=over)
+
+    def significant(self, alpha: float = 0.05, fdr: bool = True) -> xr.DataArray:
+        """Where a result's ``pvalue`` is significant at the level ``alpha``.
+
+        With ``fdr`` the false discovery rate is controlled (Benjamini-Hochberg) over each link's
+        map, or over all links where there is no map. NaN cells are False and are not counted.
+        """
+        from xret.labelled.significance import significant
+
+        return significant(self._ds, alpha, fdr)
+
+    @property
+    def plot(self) -> "Plotter":
+        """Draw a result. Call it to have the kind picked, or call one of its methods."""
+        from xret.plot import Plotter
+
+        return Plotter(self._ds)
+
+
+@xr.register_dataarray_accessor("ret")
+class DataArrayAccessor:
+    """The Dataset's verbs, on this series and the others, joined by `xret.merge`."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def _run(self, verb: str, others: Sequence[Any], options: dict[str, Any]) -> xr.Dataset:
+        from xret.io import merge
+
+        ds = merge(self._array, *others, dim=options.get("dim"))
+        return _run(ds, verb, options.pop("variables", None), options)
+
+    @_with_options
+    def transfer(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
+        """As ``Dataset.ret.transfer``: ``sst.ret.transfer(nino34, dmi)``."""
+        return self._run("transfer", others, options)
+
+    @_with_options
+    def budget(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
+        """As ``Dataset.ret.budget``."""
+        return self._run("budget", others, options)
+
+    @_with_options
+    def specific(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
+        """As ``Dataset.ret.specific``."""
+        return self._run("specific", others, options)
+
+    @_with_options
+    def fit(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
+        """As ``Dataset.ret.fit``."""
+        return self._run("fit", others, options)
+
+    def anomalies(
+        self, detrend: int = 1, standardize: bool = False, *, dim: Hashable | None = None
+    ) -> xr.DataArray:
+        """As ``Dataset.ret.anomalies``."""
+        return self._alone(lambda ret: ret.anomalies(detrend, standardize, dim=dim))
+
+    def gaussianize(
+        self, *, dim: Hashable | None = None, over: Names | None = None
+    ) -> xr.DataArray:
+        """As ``Dataset.ret.gaussianize``."""
+        return self._alone(lambda ret: ret.gaussianize(dim=dim, over=over))
+
+    def _alone(self, change: Callable[[DatasetAccessor], xr.Dataset]) -> xr.DataArray:
+        name = "values" if self._array.name is None else self._array.name
+        changed = change(DatasetAccessor(self._array.to_dataset(name=name)))[name]
+        changed.name = self._array.name
+        return changed

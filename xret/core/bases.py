@@ -1,0 +1,55 @@
+"""The choices of basis for the conditional means, other than a polynomial degree."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from xret._errors import XretError
+
+_MOST = 50
+
+
+def _count(n: int, owner: str) -> int:
+    if isinstance(n, bool) or not isinstance(n, Integral) or not 1 <= n <= _MOST:
+        raise XretError(f"{owner} takes a whole number n from 1 to {_MOST}, not {n!r}.")
+    return int(n)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A cubic spline of `n` pieces, each over an equal share of the target's distinct values.
+
+    It has n + 3 coefficients. A far outlier bends only the last piece, where it would bend the
+    whole of a polynomial.
+
+    >>> Spline(6)
+    Spline(n=6)
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _count(self.n, "Spline"))
+
+
+@dataclass(frozen=True)
+class Fourier:
+    """A constant and `n` harmonics, for a target that repeats after `period` of its own units.
+
+    A fit takes each step of the target the short way round, so 359 to 1 degrees is a step of 2.
+
+    >>> Fourier(3, period=360)
+    Fourier(n=3, period=360.0)
+    """
+
+    n: int
+    period: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _count(self.n, "Fourier"))
+        if not isinstance(self.period, Real) or not 0 < self.period < math.inf:
+            raise XretError(
+                f"Fourier takes a positive period in the variable's own units, such as 360 for "
+                f"degrees, not {self.period!r}."
+            )
+        object.__setattr__(self, "period", float(self.period))

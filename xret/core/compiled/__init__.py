@@ -1,0 +1,1 @@
+"""The compiled engine. Importing anything here imports numba."""

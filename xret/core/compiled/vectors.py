@@ -1,0 +1,135 @@
+"""Explicit vector instructions for numba kernels.
+
+A *row* is one float64 for each of `LANES` cells, and a *panel* is `ROWS` rows. LLVM maps both to
+the registers that the processor has. Its own vectoriser cannot be relied on for loops this short,
+and it is also what makes numba slow to compile. Memory is addressed in bytes, unchecked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from xret.core.steps import LANES, ROWS
+
+ROW = 8 * LANES
+PANEL = ROW * ROWS
+
+
+class _Vector(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.llvm = ir.VectorType(ir.DoubleType(), width)
+        super().__init__(name=f"xret_vector{width}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+_row, _panel = _Vector(LANES), _Vector(LANES * ROWS)
+
+# A product and a sum may fuse. Nothing else is relaxed, so NaN behaves as it does in NumPy.
+_FUSE = ("contract",)
+
+
+def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _loader(kind: _Vector) -> Any:
+    @intrinsic
+    def load(_typing: Any, address: Any) -> Any:
+        def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return builder.load(builder.inttoptr(args[0], kind.llvm.as_pointer()), align=8)
+
+        return kind(types.intp), code
+
+    return load
+
+
+row, panel = _loader(_row), _loader(_panel)
+
+
+@intrinsic
+def store(_typing: Any, address: Any, vector: Any) -> Any:
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        builder.store(args[1], builder.inttoptr(args[0], vector.llvm.as_pointer()), align=8)
+
+    return types.void(types.intp, vector), code
+
+
+@intrinsic
+def filled(_typing: Any, number: Any) -> Any:
+    """A row of one number."""
+
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_row.llvm, None), args[0], ir.IntType(32)(0))
+        return _pick(builder, first, [0] * LANES)
+
+    return _row(types.float64), code
+
+
+@intrinsic
+def spread(_typing: Any, vector: Any) -> Any:
+    """A panel of one row."""
+
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _pick(builder, args[0], list(range(LANES)) * ROWS)
+
+    return _panel(_row), code
+
+
+@intrinsic
+def fold(_typing: Any, vector: Any) -> Any:
+    """The sum of a panel's rows."""
+
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value, width = args[0], _panel.width
+        while width > LANES:
+            width //= 2
+            halves = (_pick(builder, value, list(range(k, k + width))) for k in (0, width))
+            value = builder.fadd(*halves, flags=_FUSE)
+        return value
+
+    return _row(_panel), code
+
+
+@intrinsic
+def where_above(_typing: Any, left: Any, right: Any, value: Any) -> Any:
+    """`value` where left > right, and 0 elsewhere."""
+
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], args[1])
+        return builder.select(above, args[2], ir.Constant(value.llvm, None))
+
+    return value(left, right, value), code
+
+
+def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    @intrinsic
+    def apply(_typing: Any, left: Any, right: Any) -> Any:
+        def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=_FUSE)
+
+        return left(left, right), code
+
+    def select(left: Any, right: Any) -> Any:
+        if isinstance(left, _Vector) and left == right:
+            return lambda left, right: apply(left, right)
+        return None
+
+    for each in operators:
+        overload(each, strict=False, jit_options={"forceinline": True})(select)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul,), "fmul")
+_define((operator.truediv,), "fdiv")

@@ -1,0 +1,39 @@
+"""Why an estimate is missing or doubtful, and the thresholds that decide it."""
+
+from enum import IntFlag
+
+
+class Flag(IntFlag):
+    """Bits of a result's `flag`. Result files hold the numbers, so they never change."""
+
+    NO_DATA = 1
+    TOO_FEW_SAMPLES = 2
+    CONSTANT = 4
+    COLLINEAR = 8
+    NEGATIVE_DIFFUSIVITY = 16
+    ILL_DETERMINED = 32
+    WEAK_INSTRUMENTS = 64
+    UNDEFINED_TERM = 128
+
+
+#: With any of these the estimate is NaN. With the others it stands, as doubtful.
+FATAL = Flag.NO_DATA | Flag.TOO_FEW_SAMPLES | Flag.CONSTANT | Flag.COLLINEAR | Flag.UNDEFINED_TERM
+
+#: Samples for each function of the largest basis: the least for an estimate, and for a sound one.
+FEWEST_PER_TERM = 2
+SOUND_PER_TERM = 5
+
+#: A pivot is the share of a term's mean square that the terms before it leave unexplained. A
+#: float32 copy of a variable in other units leaves about 1e-11, and rounding then decides the fit.
+COLLINEAR_PIVOT = 1e-10
+SOUND_PIVOT = 1e-6
+
+#: A quadratic fit to a constant diffusivity often dips below zero at an outlying sample or two.
+NEGATIVE_SHARE = 0.01
+
+#: The target's Fisher information in the conditional basis, 1 for a Gaussian, is the factor by
+#: which the variance of a mean slope exceeds that of a straight line's.
+SOUND_INFORMATION = 100.0
+
+#: The usual rule of thumb for the F statistic of an instrument.
+STRONG_INSTRUMENT = 10.0

@@ -1,0 +1,127 @@
+"""Where the samples lie: the pooled dimensions, the chosen steps, and the windows."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import xarray as xr
+
+from xret._errors import XretError
+from xret.core import flags
+from xret.core.plan import Plan
+from xret.core.timeline import Timeline
+from xret.labelled.options import Options
+from xret.labelled.state import State, pick
+from xret.labelled.timeaxis import TimeAxis, read_axis
+
+
+@dataclass(frozen=True)
+class Sampling:
+    dim: Hashable
+    axis: TimeAxis
+    #: The dimensions of the samples besides `dim`, and whether `dim` is one too.
+    pooled: list[Hashable]
+    over_time: bool
+    #: The dimensions, with their sizes, along which each element is a system of its own.
+    cells: dict[Hashable, int]
+    where: xr.DataArray | None
+    timeline: Timeline
+    #: The coordinate of the windows, if the result keeps `dim`.
+    labels: xr.Variable | None
+    #: The samples of one estimate, were none missing.
+    candidates: int
+
+    @property
+    def estimates(self) -> int:
+        return prod(self.cells.values()) * (1 if self.labels is None else self.labels.size)
+
+
+def find_sampling(
+    ds: xr.Dataset, dim: Hashable, state: State, plan: Plan, options: Options
+) -> Sampling:
+    axis = read_axis(ds, dim, options.dt, options.per)
+    # The fullest variable sets the order of the dimensions.
+    arrays = sorted((ds[name] for name in state.names), key=lambda array: -array.ndim)
+    sizes = {name: size for array in arrays for name, size in array.sizes.items()}
+    over = [dim] if options.over is None else pick(options.over, list(sizes), "over", "dimensions")
+    pooled = [name for name in over if name != dim]
+    _check_pooling(ds, state, pooled, dim in over or options.window is not None)
+    where = None if options.where is None else _aligned(options.where, ds)
+    if where is not None:
+        sizes |= where.sizes
+    cells = {name: size for name, size in sizes.items() if name != dim and name not in pooled}
+
+    reach = max(lag for _, lag in plan.state) - min(plan.offsets)
+    timeline, labels = _timeline(axis, plan, options, dim in over, reach)
+    steps = timeline.width or len(axis.position) - reach - max(plan.offsets)
+    candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
+    needed = flags.FEWEST_PER_TERM * plan.largest_basis
+    if candidates < needed:
+        longer = "a longer window" if options.window else "more data"
+        raise XretError(
+            f"An estimate would have at most {candidates} samples, and its {plan.largest_basis} "
+            f"terms need at least {needed}. Use {longer}, fewer variables or lags, lower degrees, "
+            'or method="linear".'
+        )
+    return Sampling(dim, axis, pooled, dim in over, cells, where, timeline, labels, candidates)
+
+
+def _check_pooling(ds: xr.Dataset, state: State, pooled: list[Hashable], in_time: bool) -> None:
+    for name in state.names:
+        lacking = [each for each in pooled if each not in ds[name].dims]
+        if lacking and len(lacking) == len(pooled) and not in_time:
+            raise XretError(
+                f"{name!r} is the same all along {lacking}, so it is constant in each step's "
+                "estimate. Leave it out of variables, or add time to over=."
+            )
+        if lacking and name in state.targets:
+            others = [each for each in state.targets if each != name]
+            raise XretError(
+                f"{name!r} has no dimension {lacking[0]!r}, so pooling would count each of its "
+                f"steps many times. It can still be a source: give targets={others}."
+            )
+
+
+def _timeline(
+    axis: TimeAxis, plan: Plan, options: Options, over_time: bool, reach: int
+) -> tuple[Timeline, xr.Variable | None]:
+    last, window = int(axis.position[-1]), options.window
+    if window is None and over_time:
+        if options.stride not in (None, 1):
+            raise XretError("stride= is the distance between windows. Give window= too.")
+        # No sample spans a gap, so a long one need not be filled.
+        jumps = np.minimum(np.diff(axis.position, prepend=0), reach + 2)
+        return Timeline(axis.order, np.cumsum(jumps)), None
+    if window is None:
+        origins = np.arange(0, last + 1 - max(plan.offsets), options.stride or 1)
+        return Timeline(axis.order, axis.position, origins, 1, reach), axis.label(origins)
+    if window > last:
+        raise XretError(f"window={window} is longer than the record's {last} steps. Shorten it.")
+    origins = np.arange(0, last - window + 1, options.stride or 1)
+    # With known equations each state is a sample, the one that ends the window too.
+    width = window if plan.fitted else window + 1
+    timeline = Timeline(axis.order, axis.position, origins, width, reach)
+    return timeline, axis.label(origins + window / 2)
+
+
+def _aligned(where: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    if not isinstance(where, xr.DataArray) or where.dtype != bool:
+        found = f"{where.dtype} values" if isinstance(where, xr.DataArray) else type(where).__name__
+        raise XretError(
+            f"where= takes a boolean DataArray, such as ds.time.dt.season == 'DJF', not {found}."
+        )
+    for name in where.dims:
+        if name in ds.indexes and name in where.indexes:
+            if where.indexes[name].equals(ds.indexes[name]):
+                continue
+            if where.indexes[name].is_unique and ds.indexes[name].isin(where.indexes[name]).all():
+                where = where.sel({name: ds[name]})
+                continue
+        elif where.sizes[name] == ds.sizes.get(name, where.sizes[name]):
+            continue
+        raise XretError(
+            f"where= does not cover the data's {name!r}. Build it from the data's own "
+            "coordinate, or join the two first with xret.merge."
+        )
+    return where

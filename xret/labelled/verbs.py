@@ -1,0 +1,44 @@
+"""From a Dataset and options to a result. Whatever the metadata can reveal is raised here."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from xret._errors import warn
+from xret.labelled import blocks, results
+from xret.labelled.options import Names, resolve
+from xret.labelled.sampling import find_sampling
+from xret.labelled.state import find_state, make_plan
+from xret.labelled.timeaxis import find_dim
+
+
+def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, Any]) -> xr.Dataset:
+    options = resolve(verb, given)
+    dim = find_dim(ds, options.dim)
+    state = find_state(ds, verb, variables, dim, options)
+    plan = make_plan(verb, state, options)
+    sampling = find_sampling(ds, dim, state, plan, options)
+    coords = results.coordinates(ds, plan, state, sampling, options)
+    if plan.fitted:
+        serial = sampling.over_time or options.window is not None
+        plan = replace(plan, dt=sampling.axis.dt, serial=serial)
+        means = [name for name in state.names if _is_time_mean(ds[name], dim)]
+        if means and given.get("scheme") is None:
+            warn(
+                f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such "
+                "means the default forward difference underestimates links and finds false ones "
+                'in reverse, which scheme="averaged" avoids. Give scheme="forward" to keep the '
+                "default."
+            )
+    arrays = blocks.apply(plan, sampling, [ds.variables[name] for name in state.names])
+    return results.assemble(ds, arrays, plan, state, sampling, options, coords)
+
+
+def _is_time_mean(array: xr.DataArray, dim: Hashable) -> bool:
+    """CF writes "time: mean", and "area: time: mean" for one method over several names."""
+    methods = re.sub(r"\([^)]*\)", "", str(array.attrs.get("cell_methods", "")))
+    pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
+    return re.search(pattern, methods) is not None
