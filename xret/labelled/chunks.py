@@ -152,7 +152,9 @@ def _through_disk(array: xr.Variable, blocks: Chunks) -> xr.Variable:
     """Rechunk on a cluster. Left to itself, dask picks the method by task count, not by size."""
     in_pieces = any(len(sizes) > 1 for dim, sizes in array.chunksizes.items() if dim not in blocks)
     wanted = tuple(_wanted(array, blocks).values())
-    return array.copy(deep=False, data=array.data.rechunk(wanted, method="p2p" if in_pieces else None))
+    return array.copy(
+        deep=False, data=array.data.rechunk(wanted, method="p2p" if in_pieces else None)
+    )
 
 
 def _by_slabs(array: xr.Variable, blocks: Chunks, slab: float, after: Any) -> xr.Variable:
@@ -163,10 +165,8 @@ def _by_slabs(array: xr.Variable, blocks: Chunks, slab: float, after: Any) -> xr
 
     own = {dim: sizes for dim, sizes in blocks.items() if dim in array.dims}
     cells = slab / _series_bytes(array, own)
-    if _cells({dim: array.chunksizes[dim] for dim in own}) <= max(cells, _cells(own)):
-        data = array.data if after is None else independent(array.data, after)
-        return array.copy(deep=False, data=data).chunk(_wanted(array, blocks))
-    slabs = _wanted(array, _merge(own, cells, array.chunksizes))
+    # Even chunks that look right get slabs: beneath them may lie a rechunk of the whole array.
+    slabs = _wanted(array, _merge(_merge(own, cells, array.chunksizes), cells, {}))
     cuts = [list(pairwise(accumulate(sizes, initial=0))) for sizes in slabs.values()]
     edges = [np.cumsum([0, *sizes]) for sizes in _wanted(array, blocks).values()]
 
@@ -180,4 +180,5 @@ def _by_slabs(array: xr.Variable, blocks: Chunks, slab: float, after: Any) -> xr
         part = array.data[tuple(slice(*span) for span in spans)]
         return independent(part, after).rechunk(wanted, method="tasks")
 
-    return array.copy(deep=False, data=da.block(read([])))
+    joined: Any = da.block(read([]))
+    return array.copy(deep=False, data=joined)
