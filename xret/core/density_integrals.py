@@ -95,20 +95,20 @@ def grid_budget(
 
     g = _conditional_mean(conditional, diffusivity)
     curves["self_drift"] = _conditional_mean(conditional, drift_slope)  # eq. 10b
-    curves["self_additive"] = g * _squared_score(marginal, centres, pilot)[rows] / 2  # eq. 14
+    curves["self_additive"] = g * _squared_score(marginal, centres, pilot, rows) / 2  # eq. 14
     # Eq. 15. The printed eq. 16a holds only where g does not depend on the target.
     curves["self_multiplicative"] = -differences.of(g, 2) / 2 - curves["joint_noise"]
     return GridBudget(centres[rows], marginal[rows] / marginal[rows].sum(), curves)
 
 
-def _squared_score(marginal: Array, centres: Array, pilot: float) -> Array:
+def _squared_score(marginal: Array, centres: Array, pilot: float, rows: slice | Array) -> Array:
     """s² for s = (log ρ)′, as 2·s·t − t², with t the score of ρ blurred over `pilot` cells.
 
     Squaring an estimated s would add the variance of its noise. This is linear in s, and falls
     short only by (s − t)².
     """
     blurred = gaussian_filter1d(marginal, pilot, mode="nearest") if pilot else marginal
-    s, t = (np.gradient(density, centres) / density for density in (marginal, blurred))
+    s, t = (np.gradient(p, centres)[rows] / p[rows] for p in (marginal, blurred))
     return 2 * s * t - t**2
 
 

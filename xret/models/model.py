@@ -1,8 +1,10 @@
 """Known equations."""
 
+import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -202,10 +204,10 @@ def _check_names(
 
 
 def _real(what: str, value: Any, alternative: str = "") -> float:
-    # The comparison also turns away NaN, and integers too large for a float.
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:  # type: ignore[operator]
-        raise XretError(f"Expected {alternative}a finite number for {what}, not {value!r}.")
-    return float(value)
+    with suppress(OverflowError):  # an integer too large for a float
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    raise XretError(f"Expected {alternative}a finite number for {what}, not {value!r}.")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
