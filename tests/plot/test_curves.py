@@ -51,10 +51,21 @@ def test_one_axes_takes_every_line_and_the_users_style(make):
 
 def test_lags_are_sorted_and_include_a_variables_own_past(make):
     result = make(lag=[3, 0, 1])
-    lines = {line.get_label(): line for line in Plotter(result).series()}
+    lines = {line.get_label(): line for line in Plotter(result).series(alpha=None)}
     assert list(lines) == ["a → a", "a → b", "b → a", "b → b"]
     expected = result.transfer.sel(LINK).sel(lag=[0, 1, 3])
     np.testing.assert_array_equal(lines["a → b"].get_xydata().T, [[0, 1, 3], expected])
+
+
+def test_error_bars_at_a_lag_stand_side_by_side(make):
+    result = make(lag=[0, 1])
+    lines = Plotter(result).series(target="b")
+    bars = [c for c in lines[0].axes.collections if isinstance(c, LineCollection)]
+    (x, low), (_, high) = bars[0].get_segments()[1]
+    assert round(x) == 1
+    assert x != lines[1].get_xdata()[1]
+    expected = result.transfer.sel(LINK).values[1] + np.array([-0.098, 0.098])
+    np.testing.assert_allclose([low, high], expected, atol=1e-4)
 
 
 def test_windows_with_lags_run_along_time(make):
@@ -119,7 +130,8 @@ def test_each_bar_is_its_term_with_its_interval(make_budget):
 def test_a_budget_through_time_has_a_line_per_term(make_budget):
     result = make_budget(time=np.arange(9))
     lines = {line.get_label(): line for line in Plotter(result).series(target="b")}
-    assert len(lines) == 8
+    assert len(lines) == 7
+    assert "single transfers, drift" not in lines  # zero throughout
     np.testing.assert_array_equal(lines["entropy rate"].get_ydata(), result.entropy_rate[1])
     rates = Plotter(result).series(variable="entropy_rate")
     assert [line.get_label() for line in rates] == ["a", "b"]

@@ -49,7 +49,7 @@ def test_showing_fewer_links_does_not_make_one_significant(three):
 def test_a_part_with_no_test_is_not_called_insignificant(three):
     three["pvalue_noise"] = three.pvalue * np.nan
     three["transfer_noise"] = three.transfer
-    assert len(arrows(Plotter(three).network(variable="transfer_noise"))) == 6
+    assert len(arrows(Plotter(three).network(variable="transfer_noise"))) == 5
 
 
 def test_a_matrix_per_lag(make):
@@ -85,9 +85,9 @@ def test_each_name_stands_by_its_own_node(three):
     assert nearest == {"a": 0, "b": 1, "c": 2}
 
 
-def test_without_a_test_every_link_is_drawn_and_the_key_says_so(three, words):
+def test_without_a_test_all_but_negligible_links_are_drawn_and_the_key_says_so(three, words):
     artists = Plotter(three).network(alpha=None)
-    assert len(arrows(artists)) == 6
+    assert set(arrows(artists)) == {"a → b", "b → a", "b → c", "c → a", "c → b"}
     assert any("untested" in word for word in words(figure_of(artists)))
 
 

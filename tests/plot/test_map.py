@@ -157,6 +157,13 @@ def test_curvilinear_cells_enclose_their_centres_across_the_seam_and_beside_hole
     np.testing.assert_array_equal(inside, np.eye(sea.sum()))
 
 
+def test_a_grid_over_the_pole_is_wholly_in_the_frame(make):
+    x, y = np.meshgrid(np.arange(-9.5, 10), np.arange(-9.5, 10))
+    lon, lat = np.degrees(np.arctan2(y, x)), 90 - np.hypot(x, y)
+    result = make(sizes={"j": 20, "i": 20}, lon=(("j", "i"), lon), lat=(("j", "i"), lat))
+    assert Plotter(result).map(**LINK).axes.get_xlim() == pytest.approx((-180, 180))
+
+
 def test_stations_are_named_discs(make, words):
     coords = {"lat": ("site", [10, 20, 15]), "lon": ("site", [175, -175, 178])}
     result = make(sizes={"site": 3}, site=["Nauru", "$a$", "Ba"], **coords).sel(LINK)

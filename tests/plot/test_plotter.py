@@ -69,9 +69,9 @@ def test_a_result_with_no_estimate_says_so(suited, words, kind):
 def test_without_errors_nothing_is_claimed(suited, words, kind):
     result = suited(kind)
     bare = result.drop_vars([name for name in result if "stderr" in name or "pvalue" in name])
-    assert "%" in "".join(words(draw(result, kind)))
-    assert "%" not in "".join(words(draw(bare, kind)))
-    assert "%" not in "".join(words(draw(result, kind, alpha=None)))
+    assert "5%" in "".join(words(draw(result, kind)))
+    assert "5%" not in "".join(words(draw(bare, kind)))
+    assert "5%" not in "".join(words(draw(result, kind, alpha=None)))
 
 
 @pytest.mark.parametrize("kind", KINDS)

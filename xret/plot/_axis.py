@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axis import Axis
 
-from xret.plot import _geography, _text
+from xret.plot import _canvas, _geography, _text
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Scale:
     ticks: dict[float, str] | None = None
     integer: bool = False
     names: bool = False  # the values have no order, so no line may join them
+    discrete: bool = False  # nothing lies between the values, so errors are bars and not a band
     spell: Any = None
 
     @property
@@ -31,7 +32,8 @@ class Scale:
     def mark(self, axis: Axis) -> None:
         """Put ticks on `axis` that are far enough apart to be read."""
         if self.ticks is not None:
-            crowded = axis.axis_name == "x" and sum(map(len, self.ticks.values())) > 36  # type: ignore[attr-defined]
+            letters = max(map(len, self.ticks.values())) * len(self.ticks)
+            crowded = axis is axis.axes.xaxis and 0.095 * letters > _canvas.inches(axis.axes)[0]
             slant = _text.SLANTED if crowded else {}
             axis.set_ticks(list(self.ticks), list(self.ticks.values()), **slant, **_text.PLAIN)
         elif self.positions.dtype.kind == "M":
@@ -39,7 +41,7 @@ class Scale:
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
         else:
-            steps = [1, 2, 5, 10]
+            steps = [1, 2, 3, 6, 10] if self.spell else [1, 2, 5, 10]
             axis.set_major_locator(ticker.MaxNLocator("auto", steps=steps, integer=self.integer))
             axis.set_major_formatter(self.spell or ticker.ScalarFormatter(useOffset=False))
 
@@ -60,12 +62,15 @@ def scale(coord: xr.DataArray) -> Scale:
                 positions = values.astype(float)
                 positions = _geography.gather(positions) if which == "longitude" else positions
                 return Scale(positions, which, spell=spell)
-        return Scale(values.astype(float), _text.label(coord), integer=values.dtype.kind != "f")
+        whole = values.dtype.kind != "f"
+        return Scale(
+            values.astype(float), _text.label(coord), integer=whole, discrete=name == "lag"
+        )
     if hasattr(values[0], "calendar"):
         return _model_dates(coord)
     every = -(-values.size // 30)
     ticks = {float(i): str(values[i]) for i in range(0, values.size, every)}
-    return Scale(np.arange(values.size, dtype=float), name, ticks, names=True)
+    return Scale(np.arange(values.size, dtype=float), name, ticks, names=True, discrete=True)
 
 
 def _model_dates(coord: xr.DataArray) -> Scale:

@@ -11,12 +11,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from xret._errors import XretError
 from xret.plot._text import PLAIN
 
-# From Okabe and Ito's palette for colour-blind readers, less the yellow that vanishes on white.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# From Okabe and Ito's palette for colour-blind readers: without yellow, and grey for black.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 NEGATIVE, POSITIVE = "#2166AC", "#B2182B"  # near the two ends of the diverging map
 MISSING = "0.8"
 MAX_PANELS = 24
@@ -122,7 +123,8 @@ def panels(
     *,
     columns: int = 3,
     margin: tuple[float, float] = (0.4, 0.4),
-    **share: bool,
+    layout: str = "constrained",
+    **share: Any,
 ) -> Panels:
     """The user's axes, or a new figure of `count` panels, each of `size` inches."""
     if ax is not None:
@@ -132,8 +134,8 @@ def panels(
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     total = (columns * size[0] + margin[0], rows * size[1] + margin[1])
-    figure = plt.figure(figsize=total, layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False, **share).ravel()  # type: ignore[call-overload]
+    figure = plt.figure(figsize=total, layout=layout)
+    grid = figure.subplots(rows, columns, squeeze=False, **share).ravel()
     for spare in range(count, grid.size):
         grid[spare].remove()
         grid[spare - columns].tick_params(labelbottom=True)
@@ -174,6 +176,19 @@ def colour_bar(where: Panels, artist: Any, values: np.ndarray, label: str, **opt
     extend = ("neither", "min", "max", "both")[int(under) + 2 * int(over)]
     bar = where.figure.colorbar(artist, ax=where.axes, extend=extend, **options)
     bar.set_label(label, **PLAIN)
+    if type(artist.norm) is Normalize:
+        bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+        bar.formatter.set_powerlimits((-4, 4))
+
+
+def bar_size(where: Panels, direction: int) -> dict[str, float]:
+    """A colour bar of one thickness beside any number of panels: 0 runs across, 1 upwards."""
+    if not where.ours:
+        return {"shrink": 0.9, "aspect": 25}
+    size = where.figure.get_size_inches()
+    room = size[direction] - 0.7
+    length = min(room, 4.2)
+    return {"shrink": length / room, "aspect": length / 0.14, "pad": 0.12 / size[1 - direction]}
 
 
 def ink(artist: Any, values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from xret.plot import _axis, _canvas, _geography, _select, _text
 
 _TOGETHER = 4  # links that one panel holds before each target gets its own
 _DASHES = ("-", "--", ":", "-.")
-_SPARSE = 40  # points on a line that can each have a marker
+_SPARSE = 15  # points on a line that can each have a marker
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ def series(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, An
     )
     _canvas.check(1 if together else len({link.target for link in links}), ax)
     data = _select.load(data)
+    if "term" in data.dims:
+        data = _without_zeros(data)
     groups = _group(data, links, together)
     size = (5.4, 2.9) if len(groups) == 1 else (5.4, 1.9) if len(groups) <= 3 else (3.2, 1.9)
     columns = 1 if len(groups) <= 3 else 2 if len(groups) <= 10 else 3
@@ -80,15 +82,24 @@ def specific(
     lines = _draw(where, groups, scales, level, kwargs)
     for axes, scale in zip(where.axes, scales, strict=True):
         axes.set_xlabel(scale.label, **_text.PLAIN)
-    where.label(y=f"specific {data.attrs['label']}")
+    where.label(y="specific " + data.attrs["label"].replace(" (", "\n("))
     where.title([""] * len(groups), _geography.context(data))
     return lines
 
 
+def _without_zeros(data: xr.Dataset) -> xr.Dataset:
+    """Leave out the terms that the method sets to zero: they would only hide each other."""
+    size = abs(data["value"]).fillna(0).max([dim for dim in data["value"].dims if dim != "term"])
+    return data.isel(term=(size >= 1e-9 * size.max()).values)
+
+
 def _state(data: xr.Dataset) -> _axis.Scale:
     name = str(data["target"].values) if "target" in data.coords else "state"
-    units = _text.units(data["state"])
-    return _axis.Scale(data["state"].values, f"{name} ({units})" if units else name)
+    state = data["state"]
+    if "target_units" in data.coords:  # one attribute cannot hold the units of several targets
+        state = state.assign_attrs(units=data["target_units"].item())
+    units = _text.units(state)
+    return _axis.Scale(state.values, f"{name} ({units})" if units else name)
 
 
 def _group(data: xr.Dataset, links: list[_select.Link], together: bool) -> dict[str, list[_Curve]]:
@@ -125,7 +136,7 @@ def _draw(
     for ax, curves, scale in zip(where.axes, groups.values(), scales, strict=True):
         ax.axhline(0, color="0.5", linewidth=0.6, zorder=1)
         for i, curve in enumerate(curves):
-            shift = 0.5 * ((i + 0.5) / len(curves) - 0.5)
+            shift = 0.4 * ((i + 0.5) / len(curves) - 0.5)
             lines.append(_line(ax, scale, curve, styles[curve.name], shift))
         scale.mark(ax.xaxis)
         ax.margins(x=0.03)
@@ -137,7 +148,7 @@ def _draw(
     key = [(Line2D([], [], **sample | style), name) for name, style in styles.items() if name]
     if "margin" in every[0].data:
         bar = Line2D([], [], color="0.3", marker="|", markersize=10, linestyle="")
-        key.append((bar if scales[0].names else Patch(color="0.85"), level.interval))
+        key.append((bar if scales[0].discrete else Patch(color="0.85"), level.interval))
     if "significant" in every[0].data:
         key.append((Line2D([], [], color="0.3", marker="o", markersize=4, ls=""), level.test))
     where.legend(key)
@@ -148,8 +159,10 @@ def _styles(names: list[str], kwargs: dict[str, Any]) -> dict[str, dict[str, Any
     styles = {}
     for i, name in enumerate(names):
         turn, colour = divmod(i, len(_canvas.COLOURS))
-        style = {"color": _canvas.COLOURS[colour], "linewidth": 1.2}
+        style: dict[str, Any] = {"color": _canvas.COLOURS[colour], "linewidth": 1.2}
         style |= {"linestyle": _DASHES[turn % len(_DASHES)]} if turn else {}
+        if name == _text.TERMS["entropy_rate"]:  # the sum of the other lines
+            style = {"color": "black", "linewidth": 2.0}
         styles[name] = _canvas.styled(style, kwargs, Line2D)
     return styles
 
@@ -161,19 +174,19 @@ def _line(
     order = np.argsort(scale.positions)
     data = curve.data.isel({curve.data["value"].dims[0]: order})
     x, y, colour = scale.positions[order], data["value"].values, style["color"]
-    sparse = x.size <= _SPARSE
+    sparse = x.size <= _SPARSE or scale.names
     defaults: dict[str, Any] = {"label": curve.name, "markersize": 4, "markeredgewidth": 0.8}
+    if scale.discrete and (scale.names or "margin" in data):
+        x = x + shift  # side by side, so that the error bars do not hide each other
     if scale.names:
-        x = x + shift
-        defaults |= {"linestyle": "", "marker": "o"}
-    elif not (np.isfinite(y[1:]) & np.isfinite(y[:-1])).any():
-        defaults |= {"marker": "o"}  # a line through lone points is invisible
-    if "significant" in data and (sparse or scale.names):
-        defaults |= {"marker": "o", "markerfacecolor": "white"}
+        defaults |= {"linestyle": ""}
+    if sparse or not (np.isfinite(y[1:]) & np.isfinite(y[:-1])).any():
+        defaults |= {"marker": "o"}  # a line through lone points would be invisible
+        defaults |= {"markerfacecolor": "white"} if "significant" in data else {}
     (line,) = ax.plot(x, y, **defaults | style)
     if "margin" in data:
         low, high = y - data["margin"].values, y + data["margin"].values
-        if scale.names:
+        if scale.discrete:
             ax.vlines(x, low, high, color=colour, linewidth=1, zorder=1.5)
         else:
             ax.fill_between(x, low, high, color=colour, alpha=0.17, linewidth=0)

@@ -14,7 +14,7 @@ from matplotlib.collections import Collection, LineCollection, PathCollection, P
 from xret._errors import XretError
 from xret.plot import _axis, _canvas, _coast, _geography, _select, _text
 
-_DOT_SPACING = 0.055  # inches; closer dots would hide the colours
+_DOT_SPACING = 0.07  # inches; closer dots would hide the colours
 _NAMED_STATIONS = 12
 
 
@@ -42,11 +42,11 @@ class _Grid:
         return 0.7 if self.scales else self.stretch * (north - south) / (east - west)
 
 
-def plane(data: xr.Dataset) -> list[Hashable]:
+def _plane(data: xr.Dataset) -> list[Hashable]:
     """The dimensions that a map of `data` would span; empty if there are none."""
     if dims := _geography.horizontal_dims(data):
         return dims
-    dims = _select.other_dims(data)
+    dims = _select.other_dims(data["value"])
     if len(dims) > 2:
         dims = [dim for dim in dims if dim != data.attrs.get("xret_dim")][-2:]
     return dims if len(dims) == 2 else []
@@ -56,7 +56,7 @@ def draw(
     data: xr.Dataset, variable: Hashable, level: _select.Level, ax: Any, kwargs: dict[str, Any]
 ) -> list[Collection]:
     """Draw each link's map on one colour scale."""
-    if not (dims := plane(data)):
+    if not (dims := _plane(data)):
         raise XretError(
             "A map needs latitude and longitude, or two dimensions besides source and target; "
             f"this result has {_select.other_dims(data) or 'none'}. Try .series() or .matrix()."
@@ -82,7 +82,9 @@ def draw(
         where.label(grid.scales[0].label, grid.scales[1].label)
     where.title([str(link) for link in links], _geography.context(data))
     label = data.attrs["label"] + (f"\ndots: {level.test}" if "significant" in data else "")
-    _canvas.colour_bar(where, artists[0], values, label, location="bottom", **_bar(where))
+    _canvas.colour_bar(
+        where, artists[0], values, label, location="bottom", **_canvas.bar_size(where, 0)
+    )
     return artists
 
 
@@ -105,10 +107,13 @@ def _locate(data: xr.Dataset, dims: list[Hashable]) -> tuple[xr.Dataset, _Grid]:
     x, y = _geography.gather(np.where(placed, x, np.nan)), np.where(placed, y, np.nan)
     if len(dims) == 2:
         outlines = _geography.outlines(x, y)
-        return data, _Grid(x, y, _extent(outlines[..., 0], outlines[..., 1]), outlines=outlines)
+        # Cells at a pole reach far to the side, and must not push the frame off the others.
+        middle = (np.nanmin(x) + np.nanmax(x)) / 2
+        extent = _extent(outlines[..., 0].clip(middle - 180, middle + 180), outlines[..., 1])
+        return data, _Grid(x, y, extent, outlines=outlines)
     names = data[dims[0]].values
     named = names.size <= _NAMED_STATIONS and isinstance(names[0], str)
-    pad = max(0.15 * np.ptp(x[placed]), 0.15 * np.ptp(y[placed]), 0.05)
+    pad = max(np.ptp(x[placed]), np.ptp(y[placed]), 0.3) * (0.2 if named else 0.05)
     return data, _Grid(x, y, _extent(x, y, pad), names=tuple(names) if named else ())
 
 
@@ -139,18 +144,8 @@ def _panels(count: int, ax: Any, grid: _Grid) -> _canvas.Panels:
     width = 6.2 if wide and columns == 1 else 4.2 if wide or columns == 1 else 3.3
     width = max(min(width, 4 / grid.shape), 2)
     size = (width + 0.15, min(width * grid.shape, 5) + 0.35)
-    return _canvas.panels(
-        count, ax, size, columns=columns, margin=(0.65, 1.15), sharex=True, sharey=True
-    )
-
-
-def _bar(where: _canvas.Panels) -> dict[str, float]:
-    """A colour bar of the same thickness, however many rows of panels stand above it."""
-    if not where.ours:
-        return {"shrink": 0.8, "aspect": 30}
-    width, height = where.figure.get_size_inches()
-    length = min(0.75 * width, 4.5)
-    return {"shrink": length / width, "aspect": length / 0.14, "pad": 0.12 / height}
+    options: dict[str, Any] = {"margin": (0.65, 1.15), "layout": "compressed"}
+    return _canvas.panels(count, ax, size, columns=columns, sharex=True, sharey=True, **options)
 
 
 def _projection(ax: Axes) -> dict[str, Any]:
@@ -202,10 +197,10 @@ def _frame(ax: Any, grid: _Grid, coast: list[np.ndarray], on_earth: dict[str, An
     if lines := [np.add(line, [360 * turn, 0]) for turn in turns for line in coast]:
         shore = LineCollection(lines, colors="0.15", linewidths=0.5, zorder=2, **on_earth)
         ax.add_collection(shore, autolim=False)
-    frame = on_earth["transform"]._as_mpl_transform(ax) if on_earth else ax.transData
     for name, x, y in zip(grid.names, grid.x, grid.y, strict=False):
-        place = {"xycoords": frame, "textcoords": "offset points", "ha": "center"}
-        ax.annotate(name, (x, y), (0, 8), fontsize="small", **place, **_text.PLAIN)
+        place = ax.projection.transform_point(x, y, on_earth["transform"]) if on_earth else (x, y)
+        style = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        ax.annotate(name, place, (0, 9.5), **style, **_text.PLAIN)
 
 
 def _graticule(axis: Any, span: float, room: float, spell: Any) -> None:

@@ -27,11 +27,13 @@ def draw(
     style: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.5}
     style = _canvas.styled(style, _canvas.colour_scale(values, variable, kwargs), QuadMesh)
     rows, columns = values.shape[-2:]
-    cell = float(np.clip(5.4 / max(rows, columns), 0.2 if rows > _ANNOTATED else 0.45, 0.8))
+    across = min(len(parts), max(10 // columns, 1))
+    width = float(np.clip(6 / (across * columns), 0.22 if columns > _ANNOTATED else 0.42, 0.8))
+    height = float(np.clip(4.6 / (rows * math.ceil(len(parts) / across)), 0.22, 0.9 * width))
     names = 0.075 * max(len(str(name)) for dim in ("source", "target") for name in data[dim].values)
-    size = (columns * cell + 0.2, max(rows * cell, 2.2 * (len(parts) < 3)) + 0.3)
-    margin = (names + 1.6, 0.7 * names + 0.5)
-    where = _canvas.panels(len(parts), ax, size, columns=2, margin=margin, sharey=True)
+    size = (columns * width + 0.15, max(rows * height, 2.2 * (across == len(parts))) + 0.5)
+    margin = (names + 1.6, 0.7 * names + 0.3)
+    where = _canvas.panels(len(parts), ax, size, columns=across, margin=margin, sharey=True)
     meshes = []
     for axes, part in zip(where.axes, parts, strict=True):
         corners = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
@@ -41,9 +43,9 @@ def draw(
     titles = [f"lag {int(part['lag'])}" if "lag" in part else "" for part in parts]
     where.title(titles, _geography.context(data))
     label = data.attrs["label"] + (f"\n* {level.test}" if "significant" in data else "")
-    _canvas.colour_bar(where, meshes[0], values, label, aspect=25, pad=0.03)
+    _canvas.colour_bar(where, meshes[0], values, label, **_canvas.bar_size(where, 1))
     for axes, part, mesh in zip(where.axes, parts, meshes, strict=True):
-        points = 72 * cell if where.ours else _cell_points(axes, rows, columns)
+        points = 72 * width if where.ours else _cell_points(axes, rows, columns)
         _name_cells(axes, part, points)
         _annotate(axes, part, mesh, points, _format(values))
     return meshes

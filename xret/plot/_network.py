@@ -9,11 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import ArrowStyle, Circle, FancyArrowPatch
+from matplotlib.path import Path
 from matplotlib.text import Annotation
+from matplotlib.transforms import Affine2D
 
 from xret.plot import _canvas, _geography, _select, _text
 
 _WIDEST, _THINNEST = 6.0, 0.4  # points
+_RING = 0.11  # the radius of a loop, where the circle of nodes has 1
 
 
 def draw(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, Any]) -> list[Artist]:
@@ -24,12 +27,14 @@ def draw(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, Any]
     data = _select.load(data).transpose("source", "target")
     sources, targets = ([str(name) for name in data[dim].values] for dim in ("source", "target"))
     value = data["value"].values
-    shown = np.isfinite(value) & (value != 0)
+    size = np.abs(np.nan_to_num(value))
     if "significant" in data:
-        shown &= data["significant"].values
+        shown, rule = data["significant"].values & (size > 0), level.test
+    else:  # an arrow cannot be thin enough for a link that is zero but for rounding
+        shown, rule = size > 0.01 * size.max(), "untested, over 1% of largest"
     links = {(sources[i], targets[j]): float(value[i, j]) for i, j in np.argwhere(shown)}
     names = list(dict.fromkeys(sources + targets))
-    side = float(np.clip(2.4 + 0.24 * len(names), 3, 9))
+    side = float(np.clip(2.9 + 0.22 * len(names), 3, 9))
     beside = 0.16 * max(map(len, names))
     where = _canvas.panels(1, ax, (side + beside, side if len(names) > 2 else 1.8))
     axes = where.axes[0]
@@ -42,10 +47,10 @@ def draw(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, Any]
         arrow.set_label(f"{source} → {target}")
         arrows.append(axes.add_patch(arrow))
     if not links:
-        _canvas.say_empty(axes, "no estimate" if np.isnan(value).all() else "no significant link")
+        none = "no significant link" if "significant" in data else "no link"
+        _canvas.say_empty(axes, "no estimate" if np.isnan(value).all() else none)
     else:
-        test = level.test if "significant" in data else "all links, untested"
-        where.legend(_key(list(links.values())), f"{data.attrs['label']}\n{test}", outside=True)
+        where.legend(_key(list(links.values())), f"{data.attrs['label']}\n{rule}", outside=True)
     where.title([f"lag {int(data['lag'])}" if "lag" in data else ""], _geography.context(data))
     return [*arrows, *labels]
 
@@ -62,14 +67,15 @@ def _nodes(
         x, y = math.cos(angle), math.sin(angle)
         nodes[name] = Circle((x, y), radius, facecolor="0.9", edgecolor="0.25", zorder=3)
         ax.add_patch(nodes[name])
-        out = 1 + radius + (0.2 if name in loops else 0.04)
+        out = 1 + radius + (0.24 if name in loops else 0.04)
         across = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
         up = "center" if abs(y) < 0.7 else "bottom" if y > 0 else "top"
         style: dict[str, Any] = {"ha": across, "va": up, "annotation_clip": False} | _text.PLAIN
         labels.append(ax.annotate(name, (out * x, out * y), **style))
-    reach = 1.25 + 0.16 * bool(loops)
-    height = reach if len(names) != 2 else 0.5
-    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal")
+    reach = 0.25 + 0.2 * bool(loops)
+    centres = np.array([node.center for node in nodes.values()])
+    low, high = centres.min(axis=0) - reach, centres.max(axis=0) + reach
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     return nodes, labels
 
@@ -77,25 +83,35 @@ def _nodes(
 def _arrow(start: Circle, end: Circle, share: float, kwargs: dict[str, Any]) -> FancyArrowPatch:
     width = max(_WIDEST * abs(share), _THINNEST)
     head = {"head_length": 6 + width, "head_width": 4.5 + 1.4 * width}
-    style = {
+    style: dict[str, Any] = {
         "arrowstyle": ArrowStyle("simple", tail_width=width, **head),
         "facecolor": _canvas.POSITIVE if share > 0 else _canvas.NEGATIVE,
         "linewidth": 0,
         "clip_on": False,
     }
-    tail, tip = np.array(start.center), np.array(end.center)
-    if start is end:  # a variable's own past: a loop on the outer side
-        aside = np.array([-tail[1], tail[0]]) * start.radius
-        tail, tip = tail * (1 + start.radius / 2) + aside, tail * (1 + start.radius / 2) - aside
-        style |= {"connectionstyle": f"arc3,rad={-0.2 / start.radius}", "shrinkA": 0, "shrinkB": 0}
-    else:
-        # The same bend both ways puts a link and its reverse on opposite sides.
-        style |= {"connectionstyle": "arc3,rad=0.13", "patchA": start, "patchB": end, "shrinkB": 4}
     if "color" in kwargs:
         del style["facecolor"]
-    return FancyArrowPatch(
-        tuple(tail), tuple(tip), **_canvas.styled(style, kwargs, FancyArrowPatch)
+    if start is end:
+        return _loop(start, width, style, kwargs)
+    # The same bend both ways puts a link and its reverse on opposite sides.
+    style |= {"connectionstyle": "arc3,rad=0.13", "patchA": start, "patchB": end, "shrinkB": 4}
+    style = _canvas.styled(style, kwargs, FancyArrowPatch)
+    return FancyArrowPatch(start.center, end.center, **style)
+
+
+def _loop(
+    node: Circle, width: float, style: dict[str, Any], kwargs: dict[str, Any]
+) -> FancyArrowPatch:
+    """A variable's own past: a ring on the outer side of its node."""
+    outwards = math.degrees(math.atan2(node.center[1], node.center[0]))
+    centre = np.multiply(node.center, 1 + node.radius + 0.4 * _RING)
+    ring = Path.arc(outwards - 150, outwards + 150).transformed(
+        Affine2D().scale(_RING).translate(*centre)
     )
+    style = style | {"arrowstyle": "-", "linewidth": width, "capstyle": "butt", "fill": False}
+    if "facecolor" in style:
+        style["color"] = style.pop("facecolor")
+    return FancyArrowPatch(path=ring, **_canvas.styled(style, kwargs, FancyArrowPatch))
 
 
 def _key(strengths: list[float]) -> list[tuple[Line2D, str]]:

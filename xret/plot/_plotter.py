@@ -106,9 +106,9 @@ class Plotter:
     ) -> list[Artist]:
         """An arrow per significant link: its width is the strength, red positive, blue negative.
 
-        Without p-values, or with ``alpha=None``, every link is drawn. Options are as for
-        `Plotter`; `kwargs` go to ``FancyArrowPatch``. Returns the arrows, strongest first, and
-        then the names.
+        Without p-values, or with ``alpha=None``, every link above 1% of the largest is drawn.
+        Options are as for `Plotter`; `kwargs` go to ``FancyArrowPatch``. Returns the arrows,
+        strongest first, and then the names.
         """
         level, variable = Level(alpha, fdr), self._variable(variable)
         data = _select.narrow(_select.layers(self._result, variable, level), source, target)

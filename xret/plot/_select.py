@@ -40,7 +40,8 @@ class Level:
     def test(self) -> str:
         """The test in words."""
         assert self.alpha is not None
-        return f"{100 * self.alpha:g}% false discovery rate" if self.fdr else f"p < {self.alpha:g}"
+        rule = f"FDR {100 * self.alpha:g}%" if self.fdr else f"p ≤ {self.alpha:g}"
+        return f"significant ({rule})"
 
     @property
     def interval(self) -> str:
