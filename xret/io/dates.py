@@ -79,7 +79,9 @@ def from_decimal_years(years: ArrayLike, calendar: str = GREGORIAN) -> NDArray[A
     years = np.asarray(years, dtype=float)
     if not years.size or not (np.abs(years) < 1e5).all():
         return None
-    if annual := snap(years, 0.01):
+    annual = snap(years, 0.01)
+    # 1950.5, 1951.5 are the middles of years, but 1950.67, 1951.67 are Septembers.
+    if annual and (not annual[1] or (years.size > 1 and abs(annual[1] - 0.5) < 0.01)):
         return from_fields(annual[0], calendar=calendar)
     if monthly := snap(years * 12):
         return from_months(monthly[0], calendar)

@@ -16,6 +16,8 @@ from xret.io.paths import Format
 from xret.io.repair import repair_time
 
 _DESCRIBING_ATTRS = ("bounds", "climatology", "grid_mapping", "edges")
+# The history files of CESM and GFDL keep the model's clock among their variables.
+_CLOCKS = ("date", "datesec", "ndcur", "nscur", "nsteph", "average_DT")
 _BOUNDS_SUFFIXES = ("_bnds", "_bounds", "_bound")
 
 
@@ -89,7 +91,7 @@ def _time_variables(ds: xr.Dataset) -> list[Hashable]:
     return [
         name
         for name, variable in ds.data_vars.items()
-        if variable.ndim <= 1 and " since " in str(variable.attrs.get("units"))
+        if variable.ndim <= 1 and (name in _CLOCKS or " since " in str(variable.attrs.get("units")))
     ]
 
 
@@ -115,7 +117,7 @@ def _declare_missing(variable: xr.Variable, extra: Sequence[float], default_fill
     # value to spare, and masking 64-bit or scalar integers would only turn labels into floats.
     can_hold = variable.ndim and dtype.itemsize > 1 and dtype.str[1:] not in ("i8", "u8")
     if default_fill and can_hold and not {"_FillValue", "_Unsigned"} & set(variable.attrs):
-        markers.append(default_fillvals[dtype.str[1:]])
+        markers.append(float(default_fillvals[dtype.str[1:]]))
     if dtype.kind == "f":
         markers = [marker for marker in markers if abs(marker) <= float(np.finfo(dtype).max)]
     else:
@@ -134,7 +136,12 @@ def chunk(ds: xr.Dataset, chunks: Any, token: str) -> xr.Dataset:
         chunks = _natural_chunks(ds)
     elif isinstance(chunks, dict):
         chunks = _natural_chunks(ds) | {dim: n for dim, n in chunks.items() if dim in ds.dims}
-    lazy = ds.chunk(chunks, token=token)
+    try:
+        lazy = ds.chunk(chunks, token=token)
+    except (TypeError, ValueError) as error:
+        raise XretError(
+            f"These chunks do not fit ({error}). Give 'auto', None or a dict."
+        ) from error
     return ds.assign({name: lazy.variables[name] for name in ds.data_vars})
 
 

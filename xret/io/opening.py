@@ -88,6 +88,12 @@ def open_dataset(
                 raise XretError(f"{file} is a result of xret, not data. Leave it out of the list.")
             return ds
         datasets.append(_named(ds, name, file))
+    named = chunks if isinstance(chunks, dict) else {}
+    if unknown := [d for d in named if not any(d in ds.dims for ds in datasets)]:
+        raise XretError(
+            f"chunks names {unknown[0]!r}, which is no dimension. Choose from "
+            f"{list(datasets[0].dims)}."
+        )
     return _combine(datasets, [str(file) for file in forms], overlap)
 
 

@@ -85,7 +85,7 @@ def _one_calendar(
             f"{kinds[other]!r}. Pieces of one record must share a calendar. If these are "
             "different data, open them one by one and join them with xret.merge."
         )
-    calendar = "standard" if "standard" in kinds else GREGORIAN
+    calendar: Any = "standard" if "standard" in kinds else GREGORIAN
     # Bounds are not converted with their axis, so they are left behind.
     return [
         piece.drop_vars([piece[dim].attrs.get("bounds")], errors="ignore").convert_calendar(

@@ -109,12 +109,13 @@ def _since(variable: xr.Variable, units: str, calendar: str) -> xr.Variable:
         values, unit = counts * month_days, "days"
     if calendar == "standard" and re.match(r"0+-", origin):
         calendar = dates.GREGORIAN  # the standard calendar has no year 0
+    origin = re.sub(r"^\d{1,3}(?=-)", lambda year: year[0].zfill(4), origin)
     if values.dtype.kind == "f":
         values = values.astype(float)
     raw = xr.Variable(variable.dims, values, {"units": f"{unit} since {origin}"})
     raw.attrs["calendar"] = calendar
     with warnings.catch_warnings():
-        # xarray warns on falling back to cftime, and on short years such as "1-1-1".
+        # xarray warns on falling back to cftime, which is no news to the user.
         warnings.simplefilter("ignore")
         try:
             return xr.coders.CFDatetimeCoder().decode(raw).load()
@@ -195,8 +196,11 @@ def _centre(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
     if not (ds[dim].values == end).all():
         return ds
     length = end - start
-    if (length.astype("m8[s]") < np.timedelta64(1, "D")).any():
+    usual = np.sort(length)[len(length) // 2]
+    if np.timedelta64(usual) < np.timedelta64(1, "D"):
         return ds
+    # A run's first record may span no time at all, and must stay one step before the second.
+    length = np.where(start == end, usual, length)
     attrs = dict(ds[dim].attrs)
     add_note(attrs, "stamps moved from the end of their bounds to the middle")
-    return ds.assign_coords({dim: (dim, start + length // 2, attrs)})
+    return ds.assign_coords({dim: (dim, end - length // 2, attrs)})

@@ -9,7 +9,9 @@ from xret.io.tables.spelling import BLANK, is_number, read_month
 from xret.io.tables.text import WHITESPACE
 
 
-def to_columns(table: Table, lines: list[str], notes: list[str]) -> list[list[str]]:
+def to_columns(
+    table: Table, lines: list[str], notes: list[str], warnings: list[str]
+) -> list[list[str]]:
     """Give the table as columns of text. A cell that the file leaves out is empty."""
     _drop_coverage_rows(table, notes)
     width = _width(table)
@@ -20,6 +22,13 @@ def to_columns(table: Table, lines: list[str], notes: list[str]) -> list[list[st
         for i, row in enumerate(table.rows)
     ]
     _check_complete(table, lines)
+    short = [n for row, n in zip(table.rows, table.numbers, strict=True) if len(row) < width]
+    # The year in progress is short as a rule, and fixed widths show which cell is absent.
+    if short and (width < 13 or short != table.numbers[-1:]) and edges is None:
+        warnings.append(
+            f"{len(short)} row(s) have fewer than {width} fields, and their last values were "
+            f"taken as missing. Check line {short[0]}."
+        )
     return [list(column) for column in zip(*rows, strict=True)]
 
 
@@ -44,8 +53,8 @@ def _width(table: Table) -> int:
     if table.shape.separator != WHITESPACE:
         return named if named >= usual or named in counts else usual
     has_months = sum(read_month(name) is not None for name in table.header) >= 12
-    if has_months and len(table.rows) == 1:
-        return max(named, usual)
+    if has_months and (len(table.rows) == 1 or named == 12):
+        return max(named, usual, 13)
     return named if named in counts and (named > usual or has_months) else usual
 
 

@@ -11,13 +11,14 @@ from xret._errors import XretError
 from xret.io.tables.options import Missing
 from xret.io.tables.rows import Table, uncommented
 
-_VALUE = r"([-+]?\d{1,40}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,2})?)(?![\d/-])"
+_VALUE = r"([-+]?\d{1,40}(?:,\d{1,20}|\.\d{0,20})?(?:e[-+]?\d{1,2})?)(?![\d/-])"
 _DECLARATIONS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"(?:missing|no[ _]?data|undef(?:ined)?|fill_?value)"
         r"(?:[ _]{1,3}(?:values?|data|months?|days?|code|flag|is|are|as|by|with|set|to|denoted"
-        r"|indicated|marked|coded|flagged|given|represented)){0,5}[ \t:=\"'(,;]{0,12}" + _VALUE,
+        r"|indicated|marked|coded|flagged|given|represented)){0,5}[ \t:=\"'(,;]{0,12}"
+        + rf"{_VALUE}(?: (?:or|and) {_VALUE})?",
         r"(?<![\w.-])" + _VALUE + r"[\"')]? {0,3}(?:=|:|is|means|indicates?|denotes?|marks?|for)"
         r" {0,3}(?:a )?(?:missing|no data)",
     )
@@ -34,7 +35,8 @@ def _is_customary(value: float) -> bool:
 def declared_markers(table: Table) -> list[float]:
     """Read the markers that the header or the footer declares."""
     texts = [line[:500] for line in (*table.above[-500:], *table.below[:500])]
-    found = [text for line in texts for form in _DECLARATIONS for text in form.findall(line)]
+    matches = [match for line in texts for form in _DECLARATIONS for match in form.finditer(line)]
+    found = [text for match in matches for text in match.groups() if text]
     # In "missing values: 3" or "missing 1950" the number is a count or a year.
     markers = [float(text.replace(",", ".")) for text in found]
     markers = [marker for marker in markers if marker < 0 or _is_customary(marker)]

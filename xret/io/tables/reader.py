@@ -46,10 +46,10 @@ class _Reading:
         lines, guessed = read_lines(self.path, self.options.encoding)
         tables, strays = find_tables(lines)
         table = _choose(tables, self.options.table, alone)
-        columns = to_columns(table, lines, self.notes)
+        columns = to_columns(table, lines, self.notes, self.warnings)
         if strays:
             self.warnings.append(
-                f"{len(strays)} line(s) with numbers but no date were left out. The first is line "
+                f"{len(strays)} line(s) with numbers fit no row and were left out. First, line "
                 f"{strays[0]}: {lines[strays[0] - 1].strip()[:60]!r}."
             )
         names = column_names(table, len(columns))
@@ -64,12 +64,16 @@ class _Reading:
         timing = read_time(table, columns, names, self.options.dayfirst)
         series = self._series(table, columns, names, timing)
         line_numbers = np.array(table.numbers)
-        if months := _month_columns(series, names, timing, self.notes):
+        if months := _month_columns(series, names, timing, bool(table.years), self.notes):
             line_numbers = np.repeat(line_numbers, len(months))
             values = np.column_stack([series[i] for i in months]).ravel()
             timing = _by_month(timing, list(months.values()))
             return self._dataset(table, timing, line_numbers, [""], [values])
         labels = [names[i] for i in series]
+        if timing.years is not None and sum(map(bool, map(read_month, labels))) > 4:
+            self.warnings.append(
+                "some months have no column, so each column was read as a yearly series."
+            )
         return self._dataset(table, timing, line_numbers, labels, list(series.values()))
 
     def _series(
@@ -146,7 +150,11 @@ def _is_counter(column: list[str]) -> bool:
 
 
 def _month_columns(
-    series: dict[int, NDArray[Any]], names: list[str], timing: Timing, notes: list[str]
+    series: dict[int, NDArray[Any]],
+    names: list[str],
+    timing: Timing,
+    is_psl: bool,
+    notes: list[str],
 ) -> dict[int, tuple[int, int]]:
     """If each row is a year of months or seasons, give each column's month and season length."""
     if timing.years is None:
@@ -163,7 +171,8 @@ def _month_columns(
                 f"each year has {len(series)} numbers, and no header says which are the months. "
                 "Add one, such as 'Year Jan Feb ... Dec Annual', or name each series."
             )
-        notes.append("12 numbers a year read as January to December")
+        if not is_psl:
+            notes.append("12 numbers a year read as January to December")
     if months and (rest := [names[i] or str(i + 1) for i in series if i not in months]):
         notes.append(f"columns beside the months left out: {', '.join(rest)}")
     return months

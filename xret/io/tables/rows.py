@@ -1,11 +1,17 @@
 """Find the rows of data among titles, comments and footers, and group them into tables."""
 
 import re
+from bisect import bisect, insort
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
+from statistics import median_low
 from typing import NamedTuple
 
+import numpy as np
+
 from xret._errors import XretError
+from xret.io.tables.numbers import to_number
 from xret.io.tables.spelling import (
     BLANK,
     NUMBER,
@@ -16,11 +22,11 @@ from xret.io.tables.spelling import (
     read_year,
     role_of,
 )
-from xret.io.tables.text import SEPARATORS, WHITESPACE, check_width, split
+from xret.io.tables.text import SEPARATORS, WHITESPACE, check_size, split
 
 _COMMENT_MARKS = "#%!/"
 _SAMPLE = 200  # lines from the top, and as many from the rest
-_LEADING = 8  # the columns among which the date is sought
+_LEADING = 8  # the columns among which a date with no heading is sought
 _MAX_TABLES = 1000
 _TWO_NUMBERS = re.compile(r"\d\s+-?\d+[.,]?\d*$")
 
@@ -57,14 +63,21 @@ def _is_comment(line: str) -> bool:
 
 def find_tables(lines: list[str]) -> tuple[list[Table], list[int]]:
     """Give the tables, and the lines outside them that hold nothing but numbers."""
-    shape = _find_shape(lines)
+    filled = [line[:4000] for line in lines if not _is_comment(line)]
+    sample = filled[:_SAMPLE] + filled[_SAMPLE :: len(filled) // _SAMPLE + 1]
+    shape = _find_shape(sample, lines)
     runs: list[Table] = []
     text: list[str] = []
     strays: list[int] = []
+    width, cells = _usual_width(sample, shape), 0
+    check_size(width, width * len(filled))
     for number, line in enumerate(lines, 1):
         fields = [] if _is_comment(line) else split(line, shape.separator)
-        check_width(fields, number)
-        if not _is_row(fields, shape):
+        cells += len(fields)
+        check_size(len(fields), cells)
+        # A row whose only value is mistyped is still a row, and its value an error.
+        is_dated = _is_dated(fields, shape)
+        if not (is_dated and (_has_values(fields, shape) or _is_mistyped(fields, width, shape))):
             text.append(line)
             if _looks_like_data(fields, shape):
                 strays.append(number)
@@ -77,9 +90,9 @@ def find_tables(lines: list[str]) -> tuple[list[Table], list[int]]:
     runs = _without_year_spans(runs, lines)
     for run, after in zip(runs, [*(run.above for run in runs[1:]), text], strict=True):
         run.below = after
-    tables = _joined(runs)
+    tables = _without_lone_lines(_joined(runs), strays)
     for table in tables:
-        if inside := [n for n in strays if table.numbers[0] < n < table.numbers[-1]]:
+        if inside := strays[bisect(strays, table.numbers[0]) : bisect(strays, table.numbers[-1])]:
             raise XretError(
                 f"line {inside[0]} is inside the table, but has no date that can be read: "
                 f"{lines[inside[0] - 1].strip()[:60]!r}. Correct it, or put # before it."
@@ -87,15 +100,25 @@ def find_tables(lines: list[str]) -> tuple[list[Table], list[int]]:
     return tables, strays
 
 
-def _find_shape(lines: list[str]) -> Shape:
+def _usual_width(sample: list[str], shape: Shape) -> int:
+    rows = (split(line, shape.separator) for line in sample)
+    return median_low([len(row) for row in rows if _is_row(row, shape)] or [0])
+
+
+def _is_mistyped(fields: list[str], width: int, shape: Shape) -> bool:
+    if shape.separator != WHITESPACE:
+        return len(fields) == width
+    return width <= 3 and width <= len(fields) <= width + 1 and not fields[-1].isalpha()
+
+
+def _find_shape(sample: list[str], lines: list[str]) -> Shape:
     """Choose the separator and the date column under which most lines are rows."""
-    filled = [line[:4000] for line in lines if not _is_comment(line)]
-    sample = filled[:_SAMPLE] + filled[_SAMPLE :: len(filled) // _SAMPLE + 1]
     commented = [uncommented(line[:4000]) for line in lines[:2000] if _is_comment(line)][-20:]
     best, most = None, 0.0
     for separator in SEPARATORS:
         rows = [split(line, separator) for line in sample]
-        headers = rows[:_SAMPLE] + [split(line, separator) for line in commented]
+        top = takewhile(lambda row: len(row) < 2 or not all(map(is_number, row[:3])), rows)
+        headers = [*top, *(header_fields(line, separator) for line in commented)]
         shape, count = _date_column(rows, headers, separator)
         # Any separator beats spaces, which also pad, unless it explains clearly fewer lines.
         if count * (0.7 if separator == WHITESPACE else 1) > most:
@@ -116,27 +139,29 @@ def _tabs_only_align(sample: list[str], shape: Shape) -> bool:
 def _date_column(
     rows: list[list[str]], headers: list[list[str]], separator: str
 ) -> tuple[Shape | None, int]:
+    # "y" is as likely a variable as a year.
     named = {
-        (column, role_of(name))
+        (column, role_of(name), len(row))
         for row in headers
         if len(row) > 1 and not any(map(is_number, row[:2]))
-        for column, name in enumerate(row[:_LEADING])
+        for column, name in enumerate(row[:200])
+        if name.lower() != "y"
     }
+    promised = sorted({column for column, role, _ in named if role in ("year", "date")})
     candidates = []
-    for column in range(_LEADING):
-        is_named = bool({(column, "year"), (column, "date")} & named)
+    for column in sorted({*range(_LEADING), *promised[:_LEADING]}):
         for kind in ("date", "year", "number"):
             shape = Shape(separator, column, kind)
-            stamps = [row[column] for row in rows if _is_row(row, shape)]
-            if kind == "number" and (column, "date") not in named:
+            dated = [row for row in rows if _is_row(row, shape)]
+            if not dated:
                 continue
-            # Unless its name says so, a number is a year only in the era of observations.
-            if kind == "year" and (column, "year") not in named:
-                usual = [stamp for stamp in stamps if 1000 <= (read_year(stamp) or 0) < 3000]
-                stamps = stamps if len(usual) > len(stamps) / 2 else []
-            if stamps:
-                varies = len(set(stamps)) > 1
-                candidates.append((len(stamps), is_named, varies, shape))
+            # "Base period" in a title names no column: a header is about as wide as the rows.
+            width = median_low(map(len, dated))
+            widths = [width] if kind == "number" else [width, width - 1, width + 1]
+            roles = (r for r in ("year", "date") if any((column, r, n) in named for n in widths))
+            role, stamps = next(roles, None), [row[column] for row in dated]
+            if _could_be_time(stamps, kind, role):
+                candidates.append((len(stamps), role is not None, len(set(stamps)) > 1, shape))
     if not candidates:
         return None, 0
     most = max(count for count, *_ in candidates)
@@ -145,25 +170,47 @@ def _date_column(
     return shape, count
 
 
+def _could_be_time(stamps: list[str], kind: str, role: str | None) -> bool:
+    """Tell a column of times from one of pressures, where no heading says "year"."""
+    if kind == "date" or (kind, role) == ("year", "year"):
+        return True
+    read = read_year if kind == "year" else lambda stamp: to_number(stamp.replace(",", "."), ".")
+    numbers = np.array([read(stamp) for stamp in stamps], dtype=float).clip(-1e100, 1e100)
+    steps = np.diff(numbers)
+    is_ordered = min((steps > 0).sum(), (steps < 0).sum()) <= 0.1 * len(steps)
+    if kind == "number":
+        return role == "date" and bool(is_ordered)
+    in_era = ((numbers >= 1000) & (numbers < 3000)).mean() > (0.9 if role else 0.5)
+    return bool(in_era and (is_ordered or not (numbers % 1).any()))
+
+
 def _is_row(fields: list[str], shape: Shape) -> bool:
+    return _is_dated(fields, shape) and _has_values(fields, shape)
+
+
+def _is_dated(fields: list[str], shape: Shape) -> bool:
     if len(fields) < max(2, shape.column + 1):
         return False
     stamp = fields[shape.column]
     if shape.kind == "date":
-        found = read_date(stamp) is not None
-    else:
-        found = read_year(stamp) is not None if shape.kind == "year" else is_number(stamp)
-    if not found:
-        return False
-    others = fields[: shape.column] + fields[shape.column + 1 : shape.column + 14]
+        return read_date(stamp) is not None
+    return read_year(stamp) is not None if shape.kind == "year" else is_number(stamp)
+
+
+def _has_values(fields: list[str], shape: Shape) -> bool:
+    others = fields[: shape.column][-14:] + fields[shape.column + 1 : shape.column + 14]
     if shape.separator != WHITESPACE:
         # "1950,0833 0,5" has decimal commas, not three columns.
         if shape.separator == "," and any(_TWO_NUMBERS.search(f[:40]) for f in others[:1]):
             return read_date(others[0]) is not None
         return any(is_number(other) or BLANK.fullmatch(other) for other in others)
-    values = sum(bool(is_number(f) or BLANK.fullmatch(f) or read_month(f)) for f in others)
+    if is_number(others[0]) and is_number(others[-1]):
+        return True
     # A sentence may begin with a year too: "2015 values are provisional".
-    return values > 0 and (values >= len(others) / 2 or values > 2 or is_number(others[-1]))
+    values = sum(bool(is_number(f) or BLANK.fullmatch(f) or read_month(f)) for f in others)
+    if not any(map(is_number, others)):
+        return values == len(others)
+    return values >= len(others) / 2 or values > 2
 
 
 def _looks_like_data(fields: list[str], shape: Shape) -> bool:
@@ -200,7 +247,7 @@ def _joined(runs: list[Table]) -> list[Table]:
     for run in runs:
         run.header = _header(run)
         last = tables[-1] if tables else None
-        if last is None or _key(run.rows[0], last) in seen or _is_other(run, last):
+        if last is None or _is_other(run, last) or any(_key(r, last) in seen for r in run.rows):
             tables.append(last := run)
             seen = set()
         else:
@@ -211,14 +258,26 @@ def _joined(runs: list[Table]) -> list[Table]:
             seen.update(_key(row, last) for row in run.rows)
         if len(tables) > _MAX_TABLES:
             raise XretError(f"it holds over {_MAX_TABLES:,} tables. Save the one you need alone.")
-    # A lone short line, such as "1981 2010" in a title, is no table beside a real one.
-    widest = max(tables, key=lambda table: len(table.rows))
-    return [t for t in tables if len(t.rows) > 1 or len(t.rows[0]) >= len(widest.rows[0])]
+    return tables
+
+
+def _without_lone_lines(tables: list[Table], strays: list[int]) -> list[Table]:
+    """A lone short line, such as "1981 2010" in a title, is no table beside a real one."""
+    longest = max(tables, key=lambda table: len(table.rows))
+    kept = []
+    for table in tables:
+        if len(table.rows) > 1 or len(table.rows[0]) >= len(longest.rows[0]):
+            kept.append(table)
+        elif not all(len(cell) == 4 and cell.isdecimal() for cell in table.rows[0]):
+            insort(strays, table.numbers[0])
+    return kept
 
 
 def _is_other(run: Table, last: Table) -> bool:
     if run.header is not None and run.header != last.header:
         return role_of(run.header[min(run.shape.column, len(run.header) - 1)]) is not None
+    if run.header is not None:
+        return False
     is_lone = len(last.rows) == 1 or (len(run.rows) == 1 and any(map(str.strip, run.above)))
     return is_lone and len(run.rows[0]) != len(last.rows[0]) and len(run.rows[0]) < 3
 
@@ -237,13 +296,13 @@ def _header(run: Table) -> list[str] | None:
     separator, column, _ = run.shape
     width = len(run.rows[0])
     nearest = [line for line in run.above[-40:] if re.search(r"[^\W_]", line)][-4:]
-    candidates = [split(uncommented(line), separator) for line in nearest]
+    candidates = [header_fields(line, separator) for line in nearest]
     named = [names for names in candidates if _names_time(names, column)]
     # The topmost of full width: NSIDC follows "Year, Month, Day" with "YYYY, MM, DD".
     for names in named:
         if len(names) == width:
             return names
-    if named and named[-1] is candidates[-1] and len(named[-1]) > 1:
+    if named and len(named[-1]) > max(1, width / 2 if separator == WHITESPACE else 0):
         return named[-1]
     if not nearest or _is_comment(nearest[-1]):
         return None
@@ -255,6 +314,16 @@ def _header(run: Table) -> list[str] | None:
         # Between spaces, a title may happen to have as many words as the table has columns.
         is_header = 3 <= width == len(names) < 13 and not nearest[-1].rstrip().endswith((":", "."))
     return names if is_header and not all(map(NUMBER.fullmatch, names)) else None
+
+
+def header_fields(line: str, separator: str) -> list[str]:
+    """Split a line of names, which may have commas where the rows have none."""
+    line = uncommented(line)
+    if separator != WHITESPACE:
+        return split(line, separator)
+    if role_of(line.partition(",")[0]) and "," in line:
+        return [name.partition(". ")[0].rstrip(".") for name in split(line, ",")]
+    return split(line, separator)
 
 
 def _names_time(names: list[str], column: int) -> bool:

@@ -56,8 +56,9 @@ _SEASONS = {
     )
 }
 
+# After a space an hour needs its colon, or "1950-01-01 12,5" would be noon and the value 5.
 _TIME = (
-    r"(?:(?:T|,? +|_)(?P<H>\d\d?)(?::?(?P<M>\d\d)(?::?(?P<S>\d\d)(?:\.\d{1,9})?)?)?"
+    r"(?:(?:T|,? +(?=\d\d?:)|_)(?P<H>\d\d?)(?::?(?P<M>\d\d)(?::?(?P<S>\d\d)(?:\.\d{1,9})?)?)?"
     r" ?(?P<half>[ap]m)? ?(?:Z|UTC|GMT|(?P<zone>[+-]\d\d(?::?\d\d)?))?)?"
 )
 _FORMS = [
@@ -142,7 +143,7 @@ def _date(parts: dict[str, str]) -> Date | None:
 
 
 _ROLES = {
-    "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|an|ano|anno|year ?\(?(ad|ce)\)?",
+    "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno|year ?\(?(ad|ce)\)?",
     "month": r"m|mm|mo|mn|mon|mnth|mth|months?|monat|maand|mois|mes|mese|seas|season",
     "day": r"d|dd|dy|da|days?|tag|dag|jour|dia|giorno",
     "day of year": r"doy|yday|day ?of ?(the )?year|julian ?day|jday",

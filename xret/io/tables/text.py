@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from pathlib import Path
 
 from xret._errors import XretError
@@ -11,7 +12,9 @@ from xret.io.tables.spelling import MONTH_WORD, NUMBER, read_date
 # Hourly data of a century, or a thousand monthly series of four centuries, are within these.
 MAX_BYTES = 50_000_000
 MAX_LINES = 1_000_000
-MAX_FIELDS = 10_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 5_000_000
+_LONGEST_LINE = 500_000
 _CHEAPER = "Convert it once with pandas.read_csv(...).to_xarray().to_netcdf(...), and open that."
 
 WHITESPACE = " "
@@ -53,12 +56,24 @@ def read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
     if "\0" in text:
         raise XretError("it is not NetCDF, Zarr or text. If it is text, give its encoding=.")
     if not text.isascii() or "\x1a" in text or "\x0c" in text:
-        text = text.translate(_PLAIN)
-    text = re.sub(r"\r+\n", "\n", text) if "\r\r\r" not in text else text
-    text = text.replace("\r", "\n")
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_LINES:
         raise XretError(f"it has over {MAX_LINES:,} lines, the limit for a table. {_CHEAPER}")
-    return text.split("\n"), guessed
+    lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise XretError(f"it has a line of over {_LONGEST_LINE:,} characters, so it is no table.")
+    return _with_whole_quotes(lines) if '"' in text else lines, guessed
+
+
+def _with_whole_quotes(lines: list[str]) -> list[str]:
+    """Join a quoted cell that runs over a few lines, and leave the lines' numbers as they are."""
+    odd = [i for i, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(odd[::2], odd[1::2], strict=False):
+        opens = lines[first].rpartition('"')[0][-1:] in SEPARATORS[:4] or lines[first][0] == '"'
+        if opens and last - first <= 3 and lines[last].partition('"')[2][:1] in ("", *SEPARATORS):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return lines
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
@@ -101,13 +116,11 @@ def split(line: str, separator: str) -> list[str]:
     return [field.strip().strip("'") for field in fields]
 
 
-def check_width(fields: list[str], number: int) -> None:
-    """Refuse a row that is wider than any table of indices."""
-    if len(fields) > MAX_FIELDS:
-        raise XretError(
-            f"line {number} has {len(fields):,} columns, and a table may have {MAX_FIELDS:,}. "
-            + _CHEAPER
-        )
+def check_size(columns: int, cells: int) -> None:
+    """Refuse a table that is larger than any table of indices."""
+    for count, limit, what in ((columns, MAX_COLUMNS, "columns"), (cells, MAX_CELLS, "cells")):
+        if count > limit:
+            raise XretError(f"it has over {limit:,} {what}, the limit for a table. {_CHEAPER}")
 
 
 def _words(line: str) -> list[str]:
@@ -115,7 +128,7 @@ def _words(line: str) -> list[str]:
         words = [word.strip('"') for word in _WORD.findall(line)]
     else:
         words = line.split()
-    if len(line) > 40 * MAX_FIELDS or not _TOUCHING.search(line):
+    if not _TOUCHING.search(line):
         return words
     return [part for word in words for part in _separate(word)]
 

@@ -45,10 +45,17 @@ def read_time(
 
 def _from_numbers(table: Table, cells: list[str], name: str) -> Timing:
     time = np.array([to_number(c, "," if "," in c else ".") for c in cells], dtype=float)
-    if name.lower().startswith(("dat", "fecha", "yyyy")) or not np.isfinite(time).all():
+    # Spreadsheets count days from 1900, so that 1928 to 2100 are these numbers.
+    is_serial = time.min() > 10_000 and time.max() < 73_000 and name.lower() in ("time", "week")
+    if (
+        is_serial
+        or name.lower().startswith(("dat", "fecha", "yyyy"))
+        or not np.isfinite(time).all()
+    ):
         raise XretError(
             f"{cells[0]!r} on line {table.numbers[0]} is not a date. If it is a spreadsheet's day "
-            "number, format the column as dates, such as 1950-01-31, and save it again."
+            "number, format the column as dates, such as 1950-01-31, and save it again. For a "
+            "plain number, head the column 't'."
         )
     unit = re.search(r"[(\[](\w+)[)\]]", name)
     return Timing(time, {table.shape.column}, attrs={"units": unit[1]} if unit else {})
