@@ -43,6 +43,12 @@ def test_the_whole_budget_on_gaussian_samples():
         np.testing.assert_allclose(found[key], value, rtol=0.04, err_msg=key)
 
 
+def test_specific_curves_from_samples():
+    at = np.array([[-1.0, 0.0, 1.5]])
+    found = plan_integrals(Model({"x": "y**2"}), XY, [0])(correlated(100_000), errors=False, at=at)
+    np.testing.assert_allclose(found["curve_single_drift"][0, 1, :, 0], 0.72 * at[0], atol=0.12)
+
+
 def test_a_term_that_does_not_separate():
     # For a Gaussian pair, eq. 10a is E[F·r·(y − r·x)]/(1 − r²), and so r·E[∂F/∂y] by Stein's lemma.
     x, y = states = correlated(100_000)

@@ -26,6 +26,8 @@ class GridBudget:
     probability: Array  # (cell,)
     #: "single_drift" and "single_noise" on (axis, cell); the joint and self terms on (cell,).
     curves: dict[str, Array]
+    #: The standard deviation of the Gaussian that smooths them, in the target's units.
+    blur: float
 
     def mean(self, name: str) -> Array:
         return self.curves[name] @ self.probability
@@ -35,9 +37,14 @@ class GridBudget:
         # A cell's value holds out to its edge, where the extreme samples lie.
         margin = 0.501 * np.diff(self.state).min()
         inside = (values >= self.state[0] - margin) & (values <= self.state[-1] + margin)
-        curve = np.apply_along_axis(
-            lambda y: np.interp(values, self.state, y), -1, self.curves[name]
-        )
+        if self.blur:  # from cell to cell, an estimated curve is mostly noise
+            kernel = np.exp(-(((self.state[:, None] - values) / self.blur) ** 2) / 2)
+            kernel *= self.probability[:, None]
+            curve = self.curves[name] @ kernel / kernel.sum(axis=0)
+        else:
+            curve = np.apply_along_axis(
+                lambda y: np.interp(values, self.state, y), -1, self.curves[name]
+            )
         return np.where(inside, curve, np.nan)
 
 
@@ -68,12 +75,13 @@ class _Differences:
 
 
 def grid_budget(
-    weights: Array, centres: Array, equation: Sequence[Array], pilot: float = 0.0
+    weights: Array, centres: Array, equation: Sequence[Array], blur: float = 0.0
 ) -> GridBudget | None:
     """The budget of the variable along the first axis, or None if it fills under three cells.
 
     `weights` is proportional to each cell's probability. `equation` holds F, ∂F/∂x_i and g, with
-    length 1 along the variables that they do not depend on. `pilot` is for `_squared_score`.
+    length 1 along the variables that they do not depend on. `blur`, in the target's
+    units, smooths the curves and the score of an estimated density, but no transfer.
     """
     marginal = weights.reshape(len(weights), -1).sum(axis=1)
     # Further out, an exact density's conditionals would be ratios of numbers that have underflowed.
@@ -95,19 +103,20 @@ def grid_budget(
 
     g = _conditional_mean(conditional, diffusivity)
     curves["self_drift"] = _conditional_mean(conditional, drift_slope)  # eq. 10b
-    curves["self_additive"] = g * _squared_score(marginal, centres, pilot, rows) / 2  # eq. 14
+    curves["self_additive"] = g * _squared_score(marginal, centres, blur, rows) / 2  # eq. 14
     # Eq. 15. The printed eq. 16a holds only where g does not depend on the target.
     curves["self_multiplicative"] = -differences.of(g, 2) / 2 - curves["joint_noise"]
-    return GridBudget(centres[rows], marginal[rows] / marginal[rows].sum(), curves)
+    return GridBudget(centres[rows], marginal[rows] / marginal[rows].sum(), curves, blur)
 
 
-def _squared_score(marginal: Array, centres: Array, pilot: float, rows: slice | Array) -> Array:
-    """s² for s = (log ρ)′, as 2·s·t − t², with t the score of ρ blurred over `pilot` cells.
+def _squared_score(marginal: Array, centres: Array, blur: float, rows: slice | Array) -> Array:
+    """s² for s = (log ρ)′, as 2·s·t − t², with t the score of ρ after the `blur`.
 
     Squaring an estimated s would add the variance of its noise. This is linear in s, and falls
     short only by (s − t)².
     """
-    blurred = gaussian_filter1d(marginal, pilot, mode="nearest") if pilot else marginal
+    width = blur / (centres[1] - centres[0])
+    blurred = gaussian_filter1d(marginal, width, mode="nearest") if blur else marginal
     s, t = (np.gradient(p, centres)[rows] / p[rows] for p in (marginal, blurred))
     return 2 * s * t - t**2
 

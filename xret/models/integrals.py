@@ -27,8 +27,8 @@ MIN_SAMPLES = 100
 MAX_OUTSIDE = 0.05
 
 _EXACT_BINS = 200
-#: The blur of the pilot score, in default cell sides.
-_PILOT_SIDES = 2.5
+#: The smoothing of the specific curves and of the score, in default cell sides.
+_BLUR = 2.5
 #: The most cells that the default gives the target's axis, along which differences are taken.
 _MOST_BINS = 160
 #: The same for the other axes, by the grid's dimension.
@@ -116,13 +116,13 @@ class Integrals:
         ]
         if self.log_density is None:
             densities = grids.kernel_weights(states, axes, blocks)
-            pilot = _PILOT_SIDES * grids.cell_side(states[0]) / axes[0].step
+            blur = max(_BLUR * grids.cell_side(states[0]), axes[0].step)
         else:
             logarithm = evaluate(self.log_density, grid)
             densities = iter([np.exp(logarithm - logarithm.max())])
-            pilot = 0.0
+            blur = 0.0
         for weights in densities:
-            yield grid_budget(weights, axes[0].centres, equation, pilot)
+            yield grid_budget(weights, axes[0].centres, equation, blur)
 
     def _axes(self, target: _Target, states: Array) -> list[Axis] | None:
         """The grid, or None if these samples cannot give an estimate."""

@@ -1,0 +1,45 @@
+"""The Lorenz experiment at a small size."""
+
+import pytest
+import xarray as xr
+
+from xret.validation import lorenz, run
+
+
+@pytest.fixture(scope="module")
+def outcome(tmp_path_factory):
+    calls = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lorenz, "QUICK", lorenz.Size(3, (2, 10), 100))
+        folder = tmp_path_factory.mktemp("lorenz")
+        return run("lorenz", folder, quick=True, progress=lambda *call: calls.append(call)), calls
+
+
+@pytest.fixture
+def results(outcome):
+    return xr.load_dataset(outcome[0].files[0])
+
+
+def test_it_passes_and_reports_progress(outcome):
+    report, calls = outcome
+    assert report.passed, report.text
+    assert [file.name for file in report.files[2:]] == [
+        f"lorenz_figure{k}.png" for k in (4, 5, 6, 7)
+    ]
+    assert [done for done, _, _ in calls] == list(range(calls[0][1] + 1))
+
+
+def test_printed_values_stand_in_their_places(results):
+    assert results.printed_drift.loc["additive", "mf_half_step", 80, "x2", "x1"] == 8.89
+    assert results.printed_noise_spread.loc["multiplicative", "csm", 400, "x1", "x2"] == 0.0068
+    assert (
+        results.printed_budget.sel(scenario="additive", target="x3", term="synergy_drift") == 2.06
+    )
+
+
+def test_an_explanation_excuses_a_miss_only_while_it_holds(results):
+    results.transfer_drift.loc["free", "mf_true_terms", 400, :, "x1", "x3"] += 1
+    text, passed = lorenz.compare(results)
+    assert not passed
+    [missed] = [line for line in text.splitlines() if line.endswith("MISS")]
+    assert missed.startswith("x1 to x3 drift free 400 mf ")
