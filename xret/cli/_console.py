@@ -23,14 +23,17 @@ _SPELLINGS = {
 }
 #: Cures that the library gives in Python, and the same on the command line.
 _CURES = {
-    r" \(--overlap first\)": "",
+    r"(=\S+) \(--[a-z-]+[^)]*\)": r"\1",  # both spellings were given
     r"Add another, as in sst\.ret\.\w+\(nino34\)": "Add another file, or an --index",
     r"To choose the names, rename them first": "To choose a name, give the input as NAME=FILE",
     r"open them one by one and join them with xr\.concat or xret\.merge": (
         "give each its own name, as NAME=FILE"
     ),
     r"for example with result\.isel\(.*\)": "with --sel DIM=VALUE",
-    r"ds\.ret\.(transfer|specific)\(\)": r"'xret \1'",
+    r"(?:ds\.ret| )?\.(map|matrix|network|series)\(\)": r" --kind \1",
+    r"(?<!\S)(?:ds\.ret\.|\.)?(transfer|budget|specific|fit)\(\)": r"'xret \1'",
+    r"(needs the equations as \S+), not None": r"\1",
+    r"for example with ds\.resample\(.*\)\.mean\(\)": "with xarray's resample or with cdo",
     r"name= names a file's only variable, but (.*) Leave it out, and use ds\.rename": (
         r"NAME= names a file's only variable, but \1 Leave it out, and use --variables"
     ),

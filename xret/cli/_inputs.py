@@ -101,7 +101,8 @@ def _index_files(index: Index) -> tuple[str | None, list[Path]]:
 def _say_inferred(ds: xr.Dataset) -> None:
     names: dict[str, list[str]] = {}
     for name, variable in ds.variables.items():
-        if note := variable.attrs.get("xret_inferred"):
+        note = variable.attrs.get("xret_inferred")
+        if note and not str(note).endswith("though not declared"):  # that one is a warning
             names.setdefault(str(note), []).append(str(name))
     for note, each in names.items():
         say(f"Note: {', '.join(each)}: {note}.")

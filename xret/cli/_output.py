@@ -11,6 +11,8 @@ from xret.io import atomic_output
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PICTURES = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
+
 
 class _Rehearsal(Exception):
     """Leaves `atomic_output` before it publishes anything."""
@@ -24,10 +26,9 @@ def check_output(path: str, *, overwrite: bool, inputs: Iterable[Path | str] = (
 def check_picture(path: str, *, overwrite: bool, inputs: Iterable[Path | str] = ()) -> None:
     """Also choose a backend that needs no screen."""
     import matplotlib
-    from matplotlib.backend_bases import FigureCanvasBase
 
     check_output(path, overwrite=overwrite, inputs=inputs)
-    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+    if Path(path).suffix[1:].lower() not in _PICTURES:
         raise XretError(f"{path} has no picture's suffix. End it with .png, .pdf or .svg.")
     matplotlib.use("agg")
 

@@ -151,7 +151,7 @@ def _where(ds: xr.Dataset, dim: Hashable, conditions: Sequence[Condition]) -> xr
         return None
     text = " and ".join(condition.text for condition in conditions)
     mask = functools.reduce(operator.and_, masks).rename(text)
-    if mask.chunks is None and not mask.any():
+    if mask.ndim <= 1 and not mask.load().any():
         raise XretError(f"--where {text} holds at no step. Loosen it.")
     return mask
 

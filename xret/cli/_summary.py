@@ -17,7 +17,7 @@ _ROWS = 20
 _VALUES = 2**23
 _LABELS = ("source", "target", "lag", "drift_term", "diffusion_term", "term")
 _REASONS = {
-    Flag.NO_DATA: "no data, as over land",
+    Flag.NO_DATA: "no step has all its values, as over land",
     Flag.TOO_FEW_SAMPLES: "too few samples for the terms",
     Flag.CONSTANT: "a variable is constant",
     Flag.COLLINEAR: "variables or terms are collinear",
@@ -25,6 +25,13 @@ _REASONS = {
     Flag.ILL_DETERMINED: "the fit is ill-determined",
     Flag.WEAK_INSTRUMENTS: "too little memory from step to step for this scheme",
     Flag.UNDEFINED_TERM: "a term is undefined at some sample",
+}
+_CURES = {
+    Flag.TOO_FEW_SAMPLES: "lower degrees, or --method linear",
+    Flag.COLLINEAR: "leaving a near copy out of --variables",
+    Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --gaussianize for skewed data",
+    Flag.ILL_DETERMINED: "lower degrees, or --gaussianize for outliers",
+    Flag.WEAK_INSTRUMENTS: "fewer --variables, --method linear or --scheme forward",
 }
 
 
@@ -35,7 +42,7 @@ def summarize(path: str) -> str:
         parts = [_heading(result), *_tables(result)]
         if result.sizes != file.sizes:
             parts.append("The result is large, so these figures come from an even sample of it.")
-        return "\n\n".join([*parts, _flags(file["flag"])])
+        return "\n\n".join([*parts, _flags(file)])
 
 
 def _thinned(result: xr.Dataset) -> xr.Dataset:
@@ -155,15 +162,16 @@ def _aligned(rows: Sequence[Sequence[str]], n_labels: int) -> list[str]:
     ]
 
 
-def _flags(flag: xr.DataArray) -> str:
+def _flags(result: xr.Dataset) -> str:
     """Count cells (or targets, where there is one cell) by reason, over the whole result."""
+    flag, fitted = result["flag"], result.attrs["xret_method"] == "mf"
     cells = [dim for dim in flag.dims if dim != "target"]
     chunked = flag.chunk("auto")
     masks = {"any": -1, **{str(bit.name): int(bit) for bit in Flag}}
     hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
     counts = (hits.any("target") if cells else hits).sum().compute(scheduler="synchronous")
     total = flag.size // flag.sizes["target"] if cells else flag.size
-    noun = "cells" if cells else "targets"
+    noun = "estimates" if result.attrs["xret_dim"] in cells else "cells" if cells else "targets"
     if not counts["any"]:
         return f"Flagged: none of {total:,} {noun}."
     lines = [f"Flagged: {int(counts['any']):,} of {total:,} {noun}."]
@@ -174,4 +182,6 @@ def _flags(flag: xr.DataArray) -> str:
             targets = flag["target"].values[(flag.values & bit) != 0] if not cells else []
             which = f": {', '.join(map(str, targets))}" if len(targets) else ""
             lines.append(f"{count:>8,}  {outcome}, {_REASONS.get(bit, name)} ({name}){which}")
+            if fitted and bit in _CURES:
+                lines.append(f"{'':10}Try {_CURES[bit]}.")
     return "\n".join(lines)
