@@ -91,6 +91,12 @@ def test_without_a_test_all_but_negligible_links_are_drawn_and_the_key_says_so(t
     assert any("untested" in word for word in words(figure_of(artists)))
 
 
+def test_the_key_has_no_signs_when_the_user_sets_one_colour(three, words):
+    artists = Plotter(three).network(color="k")
+    assert {to_rgb(arrow.get_facecolor()) for arrow in arrows(artists).values()} == {(0, 0, 0)}
+    assert "positive" not in words(figure_of(artists))
+
+
 def test_a_network_with_no_link_says_so(three, words):
     assert "no significant link" in words(figure_of(Plotter(three).network(alpha=1e-12)))
 

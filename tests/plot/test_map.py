@@ -175,6 +175,13 @@ def test_stations_are_named_discs(make, words):
     assert {"Nauru", "$a$", "Ba"} <= set(words(discs.figure))
 
 
+@pytest.mark.filterwarnings("error")
+def test_stacked_cells_are_stations(make):
+    result = make(lat=LAT, lon=LON).sel(LINK)
+    discs = Plotter(result.stack(cell=["lat", "lon"]))()
+    assert dots(discs.axes) == places(abs(result.transfer) > 0.1)
+
+
 def test_stations_with_no_place_are_refused(make):
     result = make(sizes={"site": 2}, lat=("site", [np.nan] * 2), lon=("site", [1, 2]))
     with pytest.raises(XretError, match="no valid place"):

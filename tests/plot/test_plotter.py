@@ -156,7 +156,9 @@ def test_the_wrong_kind_for_a_result(make, kind, message):
         draw(make(), kind)
 
 
-def test_other_refusals(make, make_budget):
+def test_other_refusals(make, make_budget, make_specific):
+    with pytest.raises(XretError, match="does not vary along 'point'"):
+        Plotter(make_specific().assign(pvalue=make().pvalue)).specific(variable="pvalue")
     with pytest.raises(XretError, match="no transfer or budget here"):
         Plotter(xr.Dataset({"drift": ("target", [1.0])}))()
     with pytest.raises(XretError, match="source= does not apply to a budget plot"):

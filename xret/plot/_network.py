@@ -50,7 +50,9 @@ def draw(data: xr.Dataset, level: _select.Level, ax: Any, kwargs: dict[str, Any]
         none = "no significant link" if "significant" in data else "no link"
         _canvas.say_empty(axes, "no estimate" if np.isnan(value).all() else none)
     else:
-        where.legend(_key(list(links.values())), f"{data.attrs['label']}\n{rule}", outside=True)
+        by_sign = not {"color", "facecolor", "fc"} & set(kwargs)
+        key = _key(list(links.values()), by_sign)
+        where.legend(key, f"{data.attrs['label']}\n{rule}", outside=True)
     where.title([f"lag {int(data['lag'])}" if "lag" in data else ""], _geography.context(data))
     return [*arrows, *labels]
 
@@ -114,14 +116,14 @@ def _loop(
     return FancyArrowPatch(path=ring, **_canvas.styled(style, kwargs, FancyArrowPatch))
 
 
-def _key(strengths: list[float]) -> list[tuple[Line2D, str]]:
+def _key(strengths: list[float], by_sign: bool) -> list[tuple[Line2D, str]]:
     """Round widths to compare the arrows with, and the colours of the signs that occur."""
     strongest = max(map(abs, strengths))
     decade = 10.0 ** math.floor(math.log10(strongest))
     rounded = [m * decade for m in (5, 2, 1, 0.5, 0.2) if m * decade <= strongest][:3]
     key = [(_WIDEST * size / strongest, "0.35", _text.number(size)) for size in rounded]
-    if max(strengths) > 0:
+    if by_sign and max(strengths) > 0:
         key.append((3, _canvas.POSITIVE, "positive"))
-    if min(strengths) < 0:
+    if by_sign and min(strengths) < 0:
         key.append((3, _canvas.NEGATIVE, "negative"))
     return [(Line2D([], [], lw=w, color=c, solid_capstyle="butt"), word) for w, c, word in key]

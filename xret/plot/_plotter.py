@@ -33,6 +33,24 @@ class Plotter:
         Where to draw. The default is a new figure.
     **kwargs
         Passed to the matplotlib call that each method names.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import xret
+    >>> ds = xret.tutorial.open_dataset("planted")
+    >>> ds.ret.transfer().ret.plot(source="index").axes.get_title()
+    'index → field'
+    >>> cell = ds.sel(lat=0, lon=220)
+    >>> figure, axes = plt.subplots(1, 3)
+    >>> cell.ret.transfer().ret.plot.network(ax=axes[0])[0].get_label()
+    'index → field'
+    >>> len(cell.ret.budget().ret.plot.budget(target="field", ax=axes[1]))
+    8
+    >>> windows = cell.ret.transfer(window=240, stride=120)
+    >>> [line.get_label() for line in windows.ret.plot.series(ax=axes[2])]
+    ['index → field', 'field → index']
+    >>> plt.close("all")
     """
 
     def __init__(self, result: xr.Dataset) -> None:
@@ -145,6 +163,8 @@ class Plotter:
             )
         level = Level(alpha)
         data = _select.layers(self._result, self._variable(variable), level, marks=False, band=True)
+        if "point" not in data.dims:
+            raise XretError(f"{variable!r} does not vary along 'point'. Draw it with .matrix().")
         data["state"] = self._result["state"]
         return _curves.specific(_select.narrow(data, source, target), level, ax, kwargs)
 

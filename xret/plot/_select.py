@@ -68,7 +68,7 @@ def layers(
         if marks and pvalue in result:
             from xret.labelled.significance import significant
 
-            tested = result.assign(pvalue=result[pvalue])
+            tested = result.assign(pvalue=result[pvalue].variable)
             found["significant"] = significant(tested, level.alpha, level.fdr)
             found["tested"] = result[pvalue].notnull()
         if band and stderr in result:
@@ -125,7 +125,7 @@ def only(data: xr.Dataset, dims: Sequence[Hashable], kind: str) -> xr.Dataset:
 def load(data: xr.Dataset) -> xr.Dataset:
     """Compute all the layers in one pass. Infinities cannot be drawn, so they count as missing."""
     data = data.compute()
-    value = data["value"].astype(float)
+    value = data["value"].variable.astype(float)
     data["value"] = value.where(np.isfinite(value))
     if "tested" in data:
         # A link with no p-value, as the noise part of the linear method, is not "insignificant".

@@ -1,0 +1,40 @@
+"""Remake enso.png and gallery.png: ``python docs/images/make_plots.py``. Needs the demo extra."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import xret
+from xret.plot import figure_of
+
+
+def box(field, name, lat, lon):
+    cells = field.sel(lat=slice(*lat), lon=slice(*lon))
+    return cells.mean(["lat", "lon"], keep_attrs=True).rename(name)
+
+
+def gallery(indices):
+    figure = plt.figure(figsize=(10, 9.5), layout="constrained")
+    top, middle, bottom = (row.subplots(1, 2) for row in figure.subfigures(3, 1))
+    links = indices.ret.transfer()
+    links.ret.plot.matrix(ax=top[0])
+    links.ret.plot.network(ax=top[1])
+    indices.ret.budget().ret.plot(target="Indian", ax=middle[0])
+    indices.ret.specific().ret.plot(target="Indian", ax=middle[1])
+    windows = indices.ret.transfer(method="linear", window=180, stride=9)
+    windows.ret.plot(target="Niño 3.4", ax=bottom[0])
+    bottom[0].set_ylim(top=0.5)  # room for the legend
+    indices.ret.transfer(method="linear", lags=[0, 1, 2, 3]).ret.plot(target="wind", ax=bottom[1])
+    return figure
+
+
+if __name__ == "__main__":
+    sst = xret.tutorial.open_dataset("hadisst").ret.anomalies().sst
+    u = xret.tutorial.open_dataset("ncep_wind").ret.anomalies().u
+    nino = box(sst, "Niño 3.4", (-5, 5), (190, 240))
+    indian = box(sst, "Indian", (-20, 20), (40, 100))
+    wind = box(u, "wind", (-5, 5), (150, 200))
+    folder = Path(__file__).parent
+    maps = nino.ret.transfer(sst.rename("SST"))
+    figure_of(maps.ret.plot()).savefig(folder / "enso.png", dpi=130)
+    gallery(xret.merge(nino, indian, wind)).savefig(folder / "gallery.png", dpi=85)
