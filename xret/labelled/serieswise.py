@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xret._errors import XretError
+from xret.labelled.blocks import _one_blas_thread
 from xret.labelled.chunks import whole_series
 from xret.labelled.timeaxis import data_variables
 
 _BATCH = 2**18  # values at a time, so that the float64 temporaries stay in cache
-_FEWEST_CELLS = 16
+_FEWEST_CELLS = 64  # NumPy is slow on shorter rows
 # These describe the values as they were, or how they were packed.
 _STALE = (
     *("standard_name", "valid_range", "valid_min", "valid_max", "actual_range", "units_metadata"),
@@ -87,6 +88,8 @@ def _in_batches(
     values = moved.reshape(samples, cells)
     out = np.empty(values.shape, _float_type(block.dtype))
     width = max(_FEWEST_CELLS, _BATCH // max(samples, 1))
-    for start in range(0, cells, width):
-        out[:, start : start + width] = function(values[:, start : start + width])
+    with _one_blas_thread():
+        for start in range(0, cells, width):
+            batch = slice(start, start + width)
+            out[:, batch] = function(np.ascontiguousarray(values[:, batch]))
     return np.moveaxis(out.reshape(moved.shape), first, last)

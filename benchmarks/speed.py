@@ -1,0 +1,160 @@
+"""Times, as ratios within one run, on data that are already in memory."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+
+import dask
+import numpy as np
+import xarray as xr
+
+import xret  # noqa: F401
+from benchmarks.report import Row
+
+_BLOCK_CELLS = 3600
+_LOOPED_CELLS = 200
+
+
+def _main_shape(quick: bool) -> tuple[int, int, int]:
+    return (300, 20, 36) if quick else (1000, 180, 360)
+
+
+def _dataset(steps: int, rows: int, columns: int, indices: int = 1) -> xr.Dataset:
+    """Red noise in float32: a field in blocks of whole series, and indices. The first drives it."""
+    rng = np.random.default_rng(0)
+    field = rng.standard_normal((steps, rows, columns), np.float32)
+    series = rng.standard_normal((steps, indices), np.float32)
+    for step in range(1, steps):
+        series[step] += 0.7 * series[step - 1]
+        field[step] += 0.6 * field[step - 1] + 0.2 * series[step - 1, 0]
+    ds = xr.Dataset({"field": (("time", "lat", "lon"), field)})
+    ds = ds.chunk(lat=max(1, _BLOCK_CELLS * 1000 // (steps * columns))).persist()
+    return ds.assign({f"index{i}": ("time", series[:, i].copy()) for i in range(indices)})
+
+
+def _seconds(call: Callable[[], object], threads: int = 2, engine: str = "auto") -> float:
+    """The best of three runs after one that pays for compiling; of one, if runs are long."""
+    times: list[float] = []
+    with dask.config.set({"scheduler": "threads", "num_workers": threads, "xret.engine": engine}):
+        while len(times) < (2 if times and min(times) > 20 else 4):
+            start = time.perf_counter()
+            call()
+            times.append(time.perf_counter() - start)
+    return min(times[1:])
+
+
+def _transfer(ds: xr.Dataset, **options: object) -> Callable[[], object]:
+    return lambda: ds.ret.transfer(**options).compute()
+
+
+def _loop_seconds(ds: xr.Dataset) -> float:
+    """LK-Info-Flow's time for the whole field, from a sample of cells."""
+    vars(np).setdefault("mat", np.asmatrix)  # it predates NumPy 2
+    from LK_Info_Flow import multi_causality_est
+
+    cells = ds.field[:, 0, :_LOOPED_CELLS].values.T.astype(float)
+    pairs = [np.stack([cell, ds.index0.values]) for cell in cells]
+    seconds = _seconds(lambda: [multi_causality_est(pair) for pair in pairs])
+    return seconds / len(pairs) * ds.field[0].size
+
+
+def speed(quick: bool) -> Iterator[Row]:
+    """The main case against xr.corr and LK-Info-Flow."""
+    ds = _dataset(*_main_shape(quick))
+    corr = _seconds(lambda: xr.corr(ds.field, ds.index0, dim="time").compute())
+    yield Row(f"`xr.corr`, {' × '.join(map(str, ds.field.shape))}, two threads", f"{corr:.2f} s")
+
+    def against_corr(case: str, seconds: float, limit: float | None = None) -> Row:
+        figure = f"{seconds:.2f} s, {seconds / corr:.2f} × `xr.corr`"
+        if limit is None:
+            return Row(case, figure)
+        return Row(case, figure, f"at most {limit} ×", seconds <= limit * corr)
+
+    default, linear = _seconds(_transfer(ds)), _seconds(_transfer(ds, method="linear"))
+    yield against_corr("default call", default, 3)
+    yield against_corr("`errors=False`", _seconds(_transfer(ds, errors=False)))
+    yield against_corr("NumPy engine", _seconds(_transfer(ds), engine="numpy"))
+    yield against_corr(
+        "input chunked along time", _seconds(_transfer(ds.chunk(time=100, lat=-1).persist()))
+    )
+    yield against_corr("linear method", linear, 0.5)
+    loop = _loop_seconds(ds)
+    figure = f"{loop:.1f} s, {loop / linear:.0f} × linear"
+    yield Row("LK-Info-Flow in a loop", figure, "at least 50 ×", loop >= 50 * linear)
+    single = _seconds(_transfer(ds), threads=1)
+    figure = f"{single:.2f} s, {single / default:.2f} × two threads"
+    yield Row("default call, one thread", figure, "at least 1.7 ×", single >= 1.7 * default)
+    yield Row("the same, per sample and cell", f"{single / ds.field.size * 1e9:.0f} ns")
+
+
+def scaling(quick: bool) -> Iterator[Row]:
+    """Ten times the steps, and ten times the cells."""
+    steps, rows, columns = _main_shape(quick)
+    base = _seconds(_transfer(_dataset(steps, rows, columns)))
+    for case, shape in (("steps", (10 * steps, rows)), ("cells", (steps, 10 * rows))):
+        seconds = _seconds(_transfer(_dataset(*shape, columns)))
+        figure = f"{seconds:.1f} s, {seconds / base:.1f} × the main case"
+        yield Row(f"ten times the {case}", figure, "at most 11 ×", seconds <= 11 * base)
+
+
+def variables(quick: bool) -> Iterator[Row]:
+    """All links among 2, 5, 10 and 20 variables, on a grid that shrinks as they grow."""
+    for count, cells in ((2, 28800), (5, 7200), (10, 720), (20, 32)):
+        cells = 2 if quick else cells
+        columns = min(cells, 360)
+        ds = _dataset(1000, math.ceil(cells / columns), columns, indices=count - 1)
+        for method in ("mf", "linear"):
+            seconds = _seconds(_transfer(ds, method=method))
+            case = f"{count} variables, {method}, 1000 steps, {cells} cells"
+            yield Row(case, f"{seconds / cells * 1e6:,.0f} µs a cell")
+
+
+def tasks(quick: bool) -> Iterator[Row]:
+    """The size of the graph, and the time to build it."""
+    from benchmarks.jobs import lazy_field
+
+    for years, rows in [(3, 10)] if quick else [(3, 180), (22, 360), (85, 720)]:
+        ds = lazy_field(years, rows)
+        start = time.perf_counter()
+        with dask.config.set(num_workers=2):
+            result = ds.assign(index=("time", np.sin(np.arange(365 * years)))).ret.transfer()
+        seconds = time.perf_counter() - start
+        figure = f"{len(result.__dask_graph__()):,} tasks, built in {seconds:.1f} s"
+        yield Row(f"{ds.nbytes / 1e9:.2g} GB in {years} yearly chunks", figure)
+
+
+_FRESH = """
+import time, numpy as np, xarray as xr
+values = np.random.default_rng(0).normal(size=(3, 1000, {cells}))
+ds = xr.Dataset({{f"x{{i}}": (("time", "cell"), values[i]) for i in range({count})}})
+start = time.perf_counter()
+import xret
+imported = time.perf_counter()
+import dask
+dask.config.set({{"xret.engine": "{engine}"}})
+ds.ret.transfer()
+first = time.perf_counter()
+ds.ret.transfer()
+print(imported - start, first - imported, time.perf_counter() - first)
+"""
+
+
+def _fresh_process(**options: object) -> list[float]:
+    with tempfile.TemporaryDirectory() as empty:
+        command = [sys.executable, "-c", _FRESH.format(**options)]
+        printed = subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": empty})
+    return [float(word) for word in printed.split()]
+
+
+def startup(quick: bool) -> Iterator[Row]:
+    """Import, first call and compilation, each in a new process with no compiled code cached."""
+    runs = [_fresh_process(cells=1, count=3, engine="auto") for _ in range(1 if quick else 5)]
+    imported, first, _ = np.median(runs, axis=0)
+    yield Row("`import xret` after xarray", f"{imported:.3f} s", "under 0.2 s", imported < 0.2)
+    yield Row("first call on three indices", f"{first:.2f} s", "under 2 s", first < 2)
+    _, first, second = _fresh_process(cells=64, count=2, engine="numba")
+    yield Row("compiling, for large jobs", f"{first - second:.1f} s")
