@@ -62,3 +62,16 @@ def quantiles(ordered: Array, counts: Array, levels: Array) -> Array:
     above = np.minimum(below + 1, counts[:, None] - 1)
     low, high = (np.take_along_axis(ordered, index, axis=1) for index in (below, above))
     return low + (place - below) * (high - low)
+
+
+def jackknife(estimate: Array, weights: Array) -> Array:
+    """The standard error (..., cell) of an estimate (..., replicate, cell).
+
+    `weights` (block, cell) is the share of the samples that each replicate keeps.
+    """
+    if not len(weights):  # An exact density has no sampling error.
+        return np.zeros_like(estimate[..., 0, :])
+    replicates = estimate[..., 1:, :]
+    centre = np.einsum("...bc,bc->...c", replicates, weights) / weights.sum(axis=0)
+    deviations = replicates - centre[..., None, :]
+    return np.sqrt(np.einsum("...bc,...bc,bc->...c", deviations, deviations, weights))

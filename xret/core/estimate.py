@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from xret.core import budget, conditional, flags
-from xret.core.algebra import quantiles
-from xret.core.fit import Fit, fit_equations, in_own_units, known_side
+from xret.core.algebra import jackknife, quantiles
+from xret.core.fit import Equations, in_own_units, known_side
 from xret.core.flags import FATAL, Flag
-from xret.core.inference import jackknife, p_values
 from xret.core.parts import Parts, Target, integrate
 from xret.core.plan import Plan
 from xret.core.samples import Samples
+from xret.core.significance import p_values
 from xret.core.steps import Steps
 from xret.core.terms import Array
 
@@ -36,7 +36,7 @@ def estimate(steps: Steps, plan: Plan, careful: bool) -> tuple[Outputs, Array]:
 def _run(samples: Samples, plan: Plan, careful: bool) -> tuple[Outputs, Array]:
     again = np.zeros(samples.n_cells, dtype=bool)
     if plan.verb == "fit":
-        return _coefficients(samples, plan, fit_equations(samples, plan)), again
+        return _coefficients(samples, plan), again
     points = None
     if plan.verb == "specific":
         points = [_points(samples, plan, k) for k in range(len(plan.targets))]
@@ -72,11 +72,11 @@ def _csm(
     ]
     flag, tests = np.zeros(samples.n_cells, dtype=int), {}
     if plan.fitted:
-        drift, noise = fit_equations(samples, plan)
-        sides = list(zip(drift.sides(), noise.sides(), strict=True))
-        flag = drift.design.flag | noise.design.flag
+        fits = Equations(samples, plan)
+        sides = list(zip(fits.drift.sides(), fits.noise.sides(), strict=True))
+        flag = fits.flag
         if "pvalue" in plan.outputs:
-            tests = p_values(drift, noise, plan)
+            tests = p_values(fits.drift, fits.forward_noise, plan)
     pending = [target.parts(*pair) for target, pair in zip(targets, sides, strict=True)]
     parts = [each() for each in pending]
     for each in parts:
@@ -157,17 +157,19 @@ def _flag_undefined(parts: list[Parts], totals: Array) -> None:
         each.flag = each.flag | ~np.isfinite(total) * Flag.UNDEFINED_TERM
 
 
-def _coefficients(samples: Samples, plan: Plan, fits: tuple[Fit, Fit]) -> Outputs:
+def _coefficients(samples: Samples, plan: Plan) -> Outputs:
+    fits = Equations(samples, plan)
     scale = samples.scale[list(plan.targets), None, None]
-    negative = [budget.negative_flag(samples, budget.evaluate(samples, s)) for s in fits[1].sides()]
+    negative = [
+        budget.negative_flag(samples, budget.evaluate(samples, s)) for s in fits.noise.sides()
+    ]
     outputs = {}
-    for name, fit, power in (("drift", fits[0], 1), ("diffusivity", fits[1], 2)):
+    for name, fit, power in (("drift", fits.drift, 1), ("diffusivity", fits.noise, 2)):
         values = np.stack([in_own_units(side, samples) for side in fit.sides()])
         values *= scale**power / plan.dt
         outputs |= _with_errors({name: values}, plan, samples.replicate_weights)
         outputs[f"{name}_explained_variance"] = fit.explained_variance()
-    flag = fits[0].design.flag | fits[1].design.flag
-    return outputs | {"flag": np.stack([flag | each() for each in negative])}
+    return outputs | {"flag": np.stack([fits.flag | each() for each in negative])}
 
 
 def _with_errors(estimates: Outputs, plan: Plan, weights: Array) -> Outputs:

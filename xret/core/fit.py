@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from itertools import product
 from math import comb
 
 import numpy as np
 
 from xret.core import stepwise
-from xret.core.algebra import diagonal
+from xret.core.algebra import diagonal, inner
 from xret.core.bases import Fourier
 from xret.core.columns import ONE, Column, times
 from xret.core.plan import Plan
@@ -39,6 +40,8 @@ class Fit:
     def __init__(self, design: Design, responses: Sequence[Column], select: str | None) -> None:
         self.design, self.responses = design, list(responses)
         samples = design.samples
+        #: A factor on the coefficients, (target, replicate, cell).
+        self.gain: Array | None = None
         #: (term, target, replicate, cell), for the design's own columns.
         self.theta = design.solve(samples.mean(design.instruments, responses)())
         self.residuals = self._residuals()
@@ -78,22 +81,61 @@ class Fit:
 
     def sides(self) -> list[Side]:
         coefficients = self.design.uncentred(self.theta)
+        if self.gain is not None:
+            coefficients = coefficients * self.gain
         return [Side(self.design.terms, each) for each in coefficients.swapaxes(0, 1)]
 
 
-def fit_equations(samples: Samples, plan: Plan) -> tuple[Fit, Fit]:
+class Equations:
     """Every target's drift, from its tendency, and diffusivity, from the squared residual."""
-    design = Design(samples, plan.drift, plan.scheme)
-    drift = Fit(design, [_tendency(samples, plan, target) for target in plan.targets], plan.select)
-    squares = [times(residual, residual) for residual in drift.residuals]
-    # A step mean shares noise with the residual that follows it, and least squares would read
-    # that as state-dependent noise. So the diffusivity needs the earlier instruments as well.
-    scheme = "averaged" if design.overlapping else "forward"
-    if design.overlapping:
-        squares = [samples.atoms.sum([square], [_STEP_MEAN_GAIN]) for square in squares]
-    if (plan.diffusion, scheme) != (plan.drift, plan.scheme):
-        design = Design(samples, plan.diffusion, scheme)
-    return drift, Fit(design, squares, plan.select)
+
+    def __init__(self, samples: Samples, plan: Plan) -> None:
+        self._plan, self._design = plan, cache(partial(Design, samples))
+        tendencies = [_tendency(samples, plan, target) for target in plan.targets]
+        self.drift = Fit(self._design(plan.drift, plan.scheme), tendencies, plan.select)
+        if plan.scheme == "averaged":
+            # A step mean shares noise with the residual that follows it. Squared, that shared
+            # part would pass for noise that depends on the state. So the diffusivity takes its
+            # shape from residuals that lack it, and only its size from the scheme's own.
+            self.noise = self.forward_noise
+            self.noise.gain = _STEP_MEAN_GAIN * _level(self.drift, self.noise)
+        else:
+            self.noise = self._squared(self.drift)
+            if plan.scheme == "trapezoid":
+                self.noise.gain = _level(self.drift, self.noise)
+
+    def _squared(self, drift: Fit) -> Fit:
+        squares = [times(residual, residual) for residual in drift.residuals]
+        return Fit(self._design(self._plan.diffusion, "forward"), squares, self._plan.select)
+
+    @cached_property
+    def forward_noise(self) -> Fit:
+        """The diffusivity from the residuals of least squares, which are the ones to test.
+
+        Those of the other schemes hold the step's end, so that sampling error in a nonlinear
+        term of the drift looks like noise that depends on the state.
+        """
+        plan = self._plan
+        if plan.scheme == "forward":
+            return self.noise
+        return self._squared(
+            Fit(self._design(plan.drift, "forward"), self.drift.responses, plan.select)
+        )
+
+    @property
+    def flag(self) -> Array:
+        return self.drift.design.flag | self.noise.design.flag
+
+
+def _level(drift: Fit, noise: Fit) -> Array:
+    """(target, replicate, cell): what scales the fitted squares to the drift's own residuals'."""
+    samples = drift.design.samples
+    fitted = samples.mean(noise.responses, [ONE])
+    squares = samples.mean([times(each, each) for each in drift.residuals], [ONE])
+    # Unlike those of least squares, these residuals change size with θ, at first order.
+    slopes = samples.mean(drift.design.regressors, drift.residuals, jackknife=False)
+    own = squares()[:, 0] - 2 * inner(slopes(), drift.theta - drift.theta[:, :, :1])
+    return np.where(fitted()[:, 0] > 0, own / fitted()[:, 0], 1.0)
 
 
 def _tendency(samples: Samples, plan: Plan, target: int) -> Column:

@@ -87,5 +87,7 @@ class ConditionalMeans:
             error = np.maximum(total - gain.sum(axis=1), flags.COLLINEAR_PIVOT * total)
             possible = pivots.min(axis=(0, 1)) > flags.COLLINEAR_PIVOT
             possible &= counts[0] >= flags.SOUND_PER_TERM * (degree + 1)
-            losses.append(np.where(possible, np.log(error).sum(axis=0), np.inf))
+            # Slopes suffer more from a needless degree than predictions do, so it must earn more.
+            loss = (np.log(error) + 2 * degree / counts[0]).sum(axis=0)
+            losses.append(np.where(possible, loss, np.inf))
         return AUTO_DEGREES[0] + np.argmin(losses, axis=0)

@@ -114,7 +114,7 @@ class Samples:
         return np.broadcast_to(values, (self.n_cells, values.shape[1]))
 
     def at(self, points: Array) -> Average:
-        """In place of the mean, the value at `points` (cell, point), for columns of one variable."""
+        """In place of the mean, the value at `points` (cell, point) of one variable."""
         stack = Evaluator(
             self.atoms, lambda _series, _shift: points, np.ones(points.shape), self.n_cells
         ).stack

@@ -113,6 +113,6 @@ def _clean(variable: xr.Variable) -> xr.Variable:
     clean.attrs = metadata.writable(variable.attrs)
     keys = ("units", "calendar", "dtype") if variable.dtype.kind in "MmO" else ()
     clean.encoding = {key: variable.encoding[key] for key in keys if key in variable.encoding}
-    if variable.dtype.kind == "f" and "_FillValue" not in clean.attrs:
+    if variable.dtype.kind in "fMmO" and "_FillValue" not in clean.attrs:
         clean.encoding["_FillValue"] = None  # CF allows a coordinate no missing values.
     return clean

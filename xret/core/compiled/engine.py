@@ -93,7 +93,8 @@ class CompiledEngine:
             for request, places in zip(requests, program.places, strict=True)
         ]
 
-    def solve(self, matrix: Array, right: Array) -> tuple[Array, Array]:
+    @staticmethod
+    def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
         assert matrix.shape == (len(right), len(right), *right.shape[2:])
         assert matrix.shape[-1] % LANES == 0
         matrix, right = (np.ascontiguousarray(each, dtype=np.float64) for each in (matrix, right))

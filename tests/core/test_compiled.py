@@ -1,0 +1,100 @@
+"""The compiled engine against the NumPy one."""
+
+import os
+import subprocess
+import sys
+
+import dask
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import xret
+from tests.series import autoregression, dataset
+from xret.core import algebra
+from xret.core.compiled.engine import CompiledEngine
+
+
+@pytest.fixture(scope="module")
+def ds():
+    """A float32 field with land and gaps, a field on other axes, and an index."""
+    x = autoregression([[0.8, 0.2, 0.1], [0, 0.9, 0], [0, 0, 0.9]], 700, runs=(3, 7))
+    x[:, 0, :2, 0] = np.nan
+    x[100:160, 1, 3, 0] = np.nan
+    x[50, 2, 2, 0] = 60
+    ds = dataset(x, ("time", "lat", "lon"))
+    return ds.assign(x=(ds.x + 280).astype("f4"), y=ds.y[:, 0].T.copy(), z=ds.z[:, 0, 0])
+
+
+CASES = [
+    ("transfer", {}),
+    ("transfer", {"method": "linear"}),
+    ("transfer", {"errors": False, "drift": 3}),
+    ("transfer", {"scheme": "trapezoid"}),
+    ("transfer", {"scheme": "averaged", "method": "linear"}),
+    ("transfer", {"conditional": "auto", "select": "bic"}),
+    ("transfer", {"conditional": xret.Spline(4), "trim": 0.02, "diffusion": ["1", "cos(y)"]}),
+    ("transfer", {"model": xret.Model({"y": "sin(z)*x - y"}, {"y": "1 + z**2"})}),
+    ("transfer", {"window": 300, "stride": 170, "lags": [0, 2], "method": "linear"}),
+    ("transfer", {"over": ["time", "lat"], "targets": "x"}),
+    ("budget", {}),
+    ("specific", {"at": [-1, 0, 1], "targets": "y"}),
+    ("fit", {"targets": "y"}),
+]
+
+
+@pytest.mark.parametrize(("verb", "options"), CASES)
+def test_the_engines_agree(ds, verb, options):
+    results = []
+    for engine in ("numpy", "numba"):
+        with dask.config.set({"xret.engine": engine}):
+            results.append(getattr(ds.ret, verb)(**options))
+    reference, compiled = results
+    assert (reference.flag == 0).any()
+    for name in reference:
+        assert_allclose(compiled[name], reference[name], atol=1e-9, rtol=1e-9, err_msg=name)
+
+
+def test_both_solvers_match_lapack_and_drop_what_is_singular():
+    rng = np.random.default_rng(0)
+    terms, right = rng.standard_normal((8, 30, 5)), rng.standard_normal((8, 5, 2))
+    terms[0, :, 4] = 0
+    gram = terms.mT @ terms
+    for solve in (algebra.solve, CompiledEngine.solve):
+        solution, pivots = solve(*(np.moveaxis(each, 0, -1) for each in (gram, right)))
+        assert_allclose(np.moveaxis(solution, -1, 0), np.linalg.pinv(gram) @ right, atol=1e-12)
+        assert pivots[4, 0] == 0 < pivots[:, 1:].min()
+
+
+def test_importing_and_small_jobs_load_nothing_heavy():
+    script = """
+import sys, numpy, xarray
+before = set(sys.modules)
+import xret
+def loaded(*names): return [name for name in names if name in set(sys.modules) - before]
+assert not loaded("numba", "sympy", "matplotlib", "scipy", "dask", "cf_xarray", "click", "rich")
+values = numpy.random.default_rng(0).standard_normal((2, 500))
+xarray.Dataset({"x": ("time", values[0]), "y": ("time", values[1])}).ret.transfer()
+assert not loaded("numba", "sympy", "matplotlib")
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_threads_can_start_the_compiler_together_and_it_writes_no_cache(tmp_path):
+    script = """
+import dask, numpy, xarray, xret
+values = numpy.random.default_rng(0).standard_normal((2, 200, 64))
+ds = xarray.Dataset({"x": (("time", "cell"), values[0]), "y": (("time", "cell"), values[1])})
+with dask.config.set({"xret.engine": "numba", "num_workers": 8}):
+    xarray.testing.assert_allclose(ds.chunk(cell=8).ret.transfer().compute(), ds.ret.transfer())
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=environment, check=False).returncode == 0
+    )
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_unknown_engine_is_refused(ds):
+    with dask.config.set({"xret.engine": "gpu"}), pytest.raises(xret.XretError, match="numpy"):
+        ds.ret.transfer()

@@ -1,0 +1,90 @@
+"""Cells that cannot be estimated, and doubtful ones. Warnings are errors in these tests."""
+
+import dask
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import xret
+from tests import oracle
+from tests.series import autoregression, dataset, nonlinear
+
+
+def meanings(flag):
+    pairs = zip(flag.flag_masks, flag.flag_meanings.split(), strict=True)
+    return {meaning for mask, meaning in pairs if int(flag) & mask}
+
+
+@pytest.mark.parametrize("engine", ["numpy", "numba"])
+@pytest.mark.parametrize("verb", ["transfer", "budget", "specific", "fit"])
+def test_a_bad_cell_is_nan_with_its_cause_and_spoils_no_neighbour(verb, engine):
+    x = nonlinear(300, 2, runs=(9,))
+    clean = dataset(x.copy(), ("time", "cell"))
+    x[:, 1, 0] = np.nan
+    x[8:, 2, 1] = np.nan
+    x[:, 3, 0] = 271.35
+    x[:, 4, 1] = (x[:, 4, 0] * 1.8 + 32).astype(np.float32)
+    x[::2, 5, 0] = np.nan
+    x[:, 6, 1] = x[:, 6, 1] > 0
+    x[:, 7, 0] = 0.3 + (np.arange(300) % 3) * np.spacing(0.3) / 2
+    with dask.config.set({"xret.engine": engine}):
+        result = getattr(dataset(x, ("time", "cell")).ret, verb)()
+    causes = [
+        "no_data",
+        "too_few_samples",
+        "constant",
+        "collinear",
+        "no_data",
+        "collinear",
+        "constant",
+    ]
+    assert [meanings(result.flag[0, cell]) for cell in range(1, 8)] == [{each} for each in causes]
+    assert result.n_samples.values.tolist() == [299, 0, 7, 299, 299, 0, 299, 299, 299]
+    expected = getattr(clean.ret, verb)()
+    for name in set(result) - {"flag", "n_samples"}:
+        assert result[name].isel(cell=slice(1, 8)).isnull().all(), name
+        assert_allclose(result[name][..., [0, 8]], expected[name][..., [0, 8]], atol=1e-9)
+
+
+def test_each_cell_uses_its_own_samples():
+    x = nonlinear(200, 2, runs=(12,))
+    x[np.random.default_rng(0).random(x.shape) < np.linspace(0, 0.2, 12)[:, None]] = np.nan
+    result = dataset(x, ("time", "cell")).ret.transfer()
+    for cell in range(12):
+        start, end = oracle.steps(x[:, cell])
+        assert result.n_samples[cell] == len(start)
+        assert_allclose(result.transfer[..., cell], oracle.transfers(start, end), atol=1e-9)
+        assert_allclose(result.stderr[..., cell], dataset(x[:, cell]).ret.transfer().stderr)
+
+
+def test_doubtful_cells_keep_their_values():
+    x = autoregression([[0.6, 0.3], [0, 0.6]], 300)
+    assert not dataset(x).ret.transfer().flag.any()
+    short = dataset(x[:25]).ret.transfer()
+    close = dataset(x @ [[1, 1], [0, 0.01]]).ret.transfer()
+    negative = dataset(x).ret.transfer(model=xret.Model({"x": "y"}, {"x": "y"}))
+    for result, doubt in (
+        (short, "ill_determined"),
+        (close, "ill_determined"),
+        (negative, "negative_diffusivity"),
+    ):
+        assert doubt in meanings(result.flag[0])
+        assert result.transfer[1, 0].notnull()
+
+
+@pytest.mark.parametrize("verb", ["transfer", "budget", "specific"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"drift": ["1", "x", "log(y)"]},
+        {"model": xret.Model({"x": "log(y)"})},
+        {"model": xret.Model({"x": "y*sqrt(x)"})},
+    ],
+)
+def test_a_term_outside_its_domain(verb, options):
+    x = nonlinear(200, 2, runs=(2,))
+    x[:, 0] = np.exp(x[:, 0] / 3)
+    result = getattr(dataset(x, ("time", "cell")).ret, verb)(targets="x", **options)
+    assert not result.flag[0, 0] & 128
+    assert meanings(result.flag[0, 1]) == {"undefined_term"}
+    assert result["joint" if verb == "budget" else "synergy"][..., 1].isnull().all()

@@ -1,0 +1,95 @@
+"""Standard errors and p-values, against direct calculations and over many runs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from tests import oracle
+from tests.series import autoregression, dataset, nonlinear
+
+
+def test_stderr_is_the_jackknife_over_twenty_blocks():
+    x = nonlinear(401)
+    start, end = x[:-1], x[1:]
+    kept = (np.arange(400) // 20 != block for block in range(20))
+    replicates = [oracle.transfers(start[k], end[k], diffusion=0) for k in kept]
+    expected = np.sqrt(19 * np.var(replicates, axis=0))
+    assert_allclose(dataset(x).ret.transfer(diffusion=0).stderr, expected, rtol=1e-8)
+
+
+def test_pvalue_is_the_robust_score_test():
+    x = nonlinear(300)
+    terms = oracle.monomials(3, 2)
+    others, tested = (
+        oracle.design([t for t in terms if (2 in t) == held], x[:-1]) for held in (False, True)
+    )
+    both = np.column_stack([np.diff(x[:, 1]), tested])
+    residuals = both - others @ np.linalg.lstsq(others, both)[0]
+    scores = residuals[:, 1:] * residuals[:, :1]
+    statistic = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0)) * (1 - 10 / 299)
+    pvalue = dataset(x).ret.transfer().pvalue.sel(source="z", target="y")
+    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 4), rel=1e-8)
+
+
+@pytest.fixture(scope="module")
+def one_way():
+    return dataset(autoregression([[0.7, 0.3], [0, 0.7]], 400, runs=(1500,)), ("time", "run"))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "linear"}, {"scheme": "trapezoid"}])
+def test_calibration(one_way, options):
+    result = one_way.ret.transfer(**options)
+    link, reverse = result.sel(source="y", target="x"), result.sel(source="x", target="y")
+    assert 0.03 <= (reverse.pvalue < 0.05).mean() <= 0.08
+    assert (link.pvalue < 0.05).mean() > 0.99
+    assert 0.9 <= (abs(link.transfer - link.transfer.mean()) < 1.96 * link.stderr).mean() <= 0.98
+    if options.get("method") != "linear":
+        assert 0.03 <= (reverse.pvalue_noise < 0.05).mean() <= 0.08
+
+
+def test_a_targets_own_noise_is_not_blamed_on_a_source():
+    noise = np.random.default_rng(0).standard_normal((1000, 600, 2))
+    x = noise.copy()
+    for t in range(1, 1000):
+        a, b = x[t - 1].T
+        x[t, :, 0] = 0.7 * a + np.sqrt(1 + 0.2 * a**2) * noise[t, :, 0]
+        x[t, :, 1] += 0.7 * b + 0.3 * a
+    result = dataset(x, ("time", "run")).ret.transfer(sources="y", targets="x")
+    assert 0.02 <= (result.pvalue_noise < 0.05).mean() <= 0.08
+    assert 0.02 <= (result.pvalue < 0.05).mean() <= 0.08
+
+
+@pytest.mark.parametrize(
+    ("verb", "names", "options"),
+    [
+        ("fit", ["drift", "diffusivity"], {}),
+        ("budget", ["self_drift", "self_additive", "self_multiplicative", "joint"], {}),
+        ("budget", ["self_drift", "self_additive", "joint"], {"scheme": "trapezoid"}),
+        ("specific", ["transfer"], {"at": [-1, 0, 1], "sources": "y"}),
+    ],
+)
+def test_the_other_verbs_errors_match_the_spread(one_way, verb, names, options):
+    result = getattr(one_way.isel(run=slice(400)).ret, verb)(targets="x", **options)
+    for name in names:
+        error = result["stderr" if verb == "specific" else f"{name}_stderr"]
+        ratio = np.sqrt((error**2).mean("run")) / result[name].std("run")
+        assert 0.85 < ratio.min() <= ratio.max() < 1.35, name
+
+
+def test_an_exact_fit_finds_no_link_in_rounding_error():
+    t = np.arange(300)[:, None] * np.linspace(0.1, 1, 40)
+    x = np.stack([np.cos(t), np.sin(t), nonlinear(300, 1, runs=(40,))[..., 0]], axis=-1)
+    result = dataset(x, ("time", "run")).ret.transfer(drift=1, diffusion=1, targets="x")
+    assert (result.pvalue.sel(source="z") == 1).all()
+    assert (result.pvalue_noise.sel(source=["y", "z"]) == 1).all()
+    assert (result.pvalue.sel(source="y") < 1e-10).all()
+
+
+@pytest.mark.parametrize("verb", ["transfer", "budget", "specific", "fit"])
+def test_without_errors_the_estimates_are_the_same(verb):
+    ret = dataset(nonlinear(200)).ret
+    full, bare = getattr(ret, verb)(), getattr(ret, verb)(errors=False)
+    assert set(bare) == {name for name in full if "stderr" not in name and "pvalue" not in name}
+    for name in bare:
+        assert_allclose(bare[name], full[name], atol=1e-11)

@@ -1,0 +1,187 @@
+"""Score tests that a source is absent from a target's drift, or from its diffusivity.
+
+Each tests all the terms that hold the source at once, with a variance that comes from the fit
+*without* the source. A Wald test, or transfer/stderr against a normal law, rejects too often.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from xret.core.algebra import identity, inner, product
+from xret.core.columns import ONE, Column, times
+from xret.core.fit import EXACT_FIT, Fit
+from xret.core.plan import Plan
+from xret.core.regression import Design
+from xret.core.samples import Pending, Samples
+from xret.core.steps import BLOCKS
+from xret.core.terms import Array
+
+#: The weight of the long-tailed law in the noise test. Under Student-t noise the chi-squared law
+#: is right at 5% but 10 to 20 times too thin at 0.05%, where control of false discoveries
+#: operates, and the long-tailed law is right there but too cautious at 5%.
+_LONG_TAIL = 1 / 3
+
+
+class _Link(NamedTuple):
+    source: int
+    target: int
+    #: The terms that hold the source, and their coefficients (term, 1, 1, cell).
+    tested: tuple[int, ...]
+    theta: Array
+    #: The response, and its residual in the fit without those terms.
+    response: Column
+    residual: Column
+
+
+def p_values(drift: Fit, noise: Fit, plan: Plan) -> dict[str, Pending]:
+    """Both tests, each (source, target, cell). NaN where the equation has no term to test."""
+    samples, serial = drift.design.samples, plan.serial and plan.scheme == "averaged"
+    sizes = [samples.mean([y], [y], jackknife=False) for y in drift.responses]
+
+    def table(
+        fit: Fit, test: Callable[[_Link], Callable[[], tuple[Array, Array]]], power: int
+    ) -> Pending:
+        links = _links(fit, plan)
+        pending = [test(link) for link in links]
+
+        def result() -> Array:
+            values = np.full((len(plan.sources), len(plan.targets), samples.n_cells), np.nan)
+            for link, each in zip(links, pending, strict=True):
+                p, unexplained = each()
+                # Where the fit is exact without the source, there is only rounding error to test.
+                exact = unexplained <= (EXACT_FIT * sizes[link.target]()[0, 0, 0]) ** power
+                values[link.source, link.target] = np.where(exact, 1.0, p)
+            return values
+
+        return result
+
+    return {
+        "pvalue": table(drift, _DriftTest(drift.design, serial), 1),
+        "pvalue_noise": table(noise, _NoiseTest(noise.design, serial), 2),
+    }
+
+
+def _links(fit: Fit, plan: Plan) -> list[_Link]:
+    design, theta = fit.design, fit.theta[:, :, :1]
+    found, restricted = [], []
+    for row, source in enumerate(plan.sources):
+        tested = [k for k, term in enumerate(design.terms) if source in term.variables]
+        if not tested:
+            continue
+        covariance = design.inverse[:, tested]
+        step = design.samples.solve(covariance[tested], theta[tested])[0]
+        without = theta - product(covariance, step)
+        without[tested] = 0
+        for column, target in enumerate(plan.targets):
+            if target != source:
+                own = theta[tested, column : column + 1]
+                found.append((row, column, tuple(tested), own, fit.responses[column]))
+                restricted.append(without[:, column, 0])
+    if not found:
+        return []
+    which = [each[1] for each in found]
+    residuals = design.residuals(fit.responses, which, np.stack(restricted, axis=1))
+    return [_Link(*each, residual) for each, residual in zip(found, residuals, strict=True)]
+
+
+def _statistic(samples: Samples, theta: Array, variance: Array) -> Array:
+    return samples.counts[0] * inner(theta, samples.solve(variance, theta)[0])[0, 0]
+
+
+def _lagged(samples: Samples, columns: list[Column]) -> Pending:
+    """The covariances of some columns one sample apart, either way round, summed."""
+    lagged = samples.mean(columns, [samples.atoms.previous(c) for c in columns], jackknife=False)
+    n = samples.counts[0]
+    unseen = (n - 1) / np.maximum(n - BLOCKS, n / 2)  # the pairs that straddle two blocks
+    return lambda: unseen * (lagged() + lagged().swapaxes(0, 1))
+
+
+class _DriftTest:
+    """The variance is taken sample by sample, so the noise may vary in any way."""
+
+    def __init__(self, design: Design, serial: bool) -> None:
+        self._design, self._serial = design, serial
+
+    def __call__(self, link: _Link) -> Callable[[], tuple[Array, Array]]:
+        design, samples = self._design, self._design.samples
+        scores = [times(design.dual[k], link.residual) for k in link.tested]
+        parts = [samples.mean(scores, scores, jackknife=False)]
+        if self._serial:
+            parts.append(_lagged(samples, scores))
+        unexplained = samples.mean([link.residual], [link.residual], jackknife=False)
+
+        def result() -> tuple[Array, Array]:
+            variance = np.sum([part() for part in parts], axis=0)
+            # Residuals are smaller than the noise, by the share of the samples spent on terms.
+            spare = 1 - len(design.terms) / samples.counts[0]
+            statistic = spare * _statistic(samples, link.theta, variance)
+            return chdtrc(len(scores), statistic), unexplained()[0, 0, 0]
+
+        return result
+
+
+class _NoiseTest:
+    """The variance of a squared residual is taken to go as the square of its mean, g.
+
+    Squares are too skewed for a sample-by-sample variance: it usually misses their rare large
+    values, and the test then fires on 10% of absent links at the 5% level.
+    """
+
+    def __init__(self, design: Design, serial: bool) -> None:
+        self._design, self._serial = design, serial
+        self._leverages: dict[tuple[int, ...], Pending] = {}
+
+    def __call__(self, link: _Link) -> Callable[[], tuple[Array, Array]]:
+        design, samples, r = self._design, self._design.samples, link.residual
+        g = samples.atoms.sum([link.response, r], [1.0, -1.0])
+        dual = [design.dual[k] for k in link.tested]
+        weighted = [times(column, g) for column in dual]
+        once, twice = (samples.mean(weighted, each, jackknife=False) for each in (dual, weighted))
+        g_moments = samples.mean([g], [ONE, g], jackknife=False)
+        r_moments = samples.mean([times(r, r)], [ONE, times(r, r)], jackknife=False)
+        lagged = [_lagged(samples, each) for each in (dual, [r])] if self._serial else []
+        leverage = self._leverage(link.tested)
+
+        def result() -> tuple[Array, Array]:
+            n, q = samples.counts[0], len(dual)
+            (mean, square), (r2, r4) = g_moments()[0, :, 0], r_moments()[0, :, 0]
+            # Keep only as much of the variation in g as exceeds what its terms fit by chance.
+            others = len(design.terms) - q - 1
+            chance = 2 * others * r2 / (n - others - 1)
+            spread = np.maximum(square - mean**2, 0)
+            kept = np.sqrt(np.where(spread > chance, 1 - chance / spread, 0))
+            level = (1 - kept) * mean
+            variance = level**2 * self._covariance(link.tested)
+            variance += 2 * level * kept * once() + kept**2 * twice()
+            variance *= r2 / (mean**2 + kept**2 * spread)
+            if lagged:
+                variance += lagged[0]() * lagged[1]() / 2
+            statistic = _statistic(samples, link.theta, variance)
+            # Heavy tails in both the terms and the squares add to the statistic's variance of 2q.
+            # An F law with these degrees of freedom has the same mean and variance.
+            excess = (r4 / r2**2 - 3) * (leverage()[0, 0, 0] - q * (q + 2)) / n
+            freedom = 4 + 2 * q * (q + 2) / np.maximum(excess, 1e-3)
+            long_tailed = fdtrc(q, freedom, statistic / q * freedom / (freedom - 2))
+            return (1 - _LONG_TAIL) * chdtrc(q, statistic) + _LONG_TAIL * long_tailed, r2
+
+        return result
+
+    def _covariance(self, tested: tuple[int, ...]) -> Array:
+        """mean(W·Wᵀ) for the dual columns W of the tested terms."""
+        return self._design.inverse[np.ix_(tested, tested)]
+
+    def _leverage(self, tested: tuple[int, ...]) -> Pending:
+        """The mean square of each sample's leverage on the tested terms, times N²."""
+        if tested not in self._leverages:
+            samples, covariance = self._design.samples, self._covariance(tested)
+            dual = [self._design.dual[k] for k in tested]
+            primal = samples.atoms.mix(
+                dual, samples.solve(covariance, identity(covariance))[0][:, :, 0]
+            )
+            products = [times(*pair) for pair in zip(dual, primal, strict=True)]
+            leverage = samples.atoms.sum(products, [1.0] * len(tested))
+            self._leverages[tested] = samples.mean([leverage], [leverage], jackknife=False)
+        return self._leverages[tested]
