@@ -39,8 +39,10 @@ def ending_in(marker, count=10):
     return values
 
 
-def test_psl(read):
-    text = f"  1990  1992\n{rows(ending_in(-9.9, 1))} -9.90\n An index\n 1981-2010 base period\n"
+@pytest.mark.parametrize("blank", ["", "\n"])
+def test_psl(read, blank):
+    text = f"  1990  1992\n{blank}{rows(ending_in(-9.9, 1))} -9.90\n"
+    text += " An index\n 1981-2010 base period\n"
     ds = read(text, "pdo.data")
     check(ds, "1990", "MS", pdo=ending_in(nan, 1))
     assert "-9.9 (1 of 36 values) declared missing" in ds.pdo.attrs["xret_inferred"]
@@ -270,6 +272,11 @@ def test_a_second_column_of_time_is_not_data(read):
     check(ds, "1990", "MS", average=[353.5, 354.5])
 
 
+def test_a_place_is_not_data_and_a_name_like_a_date_may_be(read):
+    ds = read("year,lat,mm,day\n1990,52.1,600,10.5\n1991,52.1,700,11.5\n")
+    check(ds, "1990", "YS", mm=[600, 700], day=[10.5, 11.5])
+
+
 def test_abbreviation_in_a_spaced_header(read):
     ds = read("yyyy mm NAO EP/NP Expl. Var.\n\n1990 1 0.5 0.1 55.0\n1990 2 0.6 0.2 61.0\n")
     check(ds, "1990", "MS", NAO=[0.5, 0.6], EP_NP=[0.1, 0.2], **{"Expl. Var.": [55, 61]})
@@ -287,7 +294,7 @@ def test_what_pandas_writes(read, separator, index):
     [
         *["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y"],
         *["%d-%b-%Y", "%d %B %Y", '"%b %d, %Y"', "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M"],
-        *["%Y-%m-%dT00:00:00+02:00", "%Y{0}%m{0}%d"],
+        *["%Y-%m-%dT00:00:00+02:00", "%Y{0}%m{0}%d", "%d{0}%m{0}%Y"],
     ],
 )
 @pytest.mark.parametrize("separator", [",", " "])
@@ -298,7 +305,19 @@ def test_spellings_of_days(read, form, separator):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m", "%Y%m", "%m/%Y", "%b %Y", "%B-%Y", "%YM%m", "%Y.%m", "%Y %b", "%Y{}%m"]
+    "form",
+    [
+        "%Y-%m",
+        "%Y%m",
+        "%m/%Y",
+        "%b %Y",
+        "%B-%Y",
+        "%YM%m",
+        "%Y.%m",
+        "%Y %b",
+        "%Y{0}%m",
+        "%Y{0}%m{0}1",
+    ],
 )
 @pytest.mark.parametrize("separator", [",", " "])
 def test_spellings_of_months(read, form, separator):

@@ -24,7 +24,7 @@ def to_columns(
     _check_complete(table, lines)
     short = [n for row, n in zip(table.rows, table.numbers, strict=True) if len(row) < width]
     # The year in progress is short as a rule, and fixed widths show which cell is absent.
-    if short and (width < 13 or short != table.numbers[-1:]) and edges is None:
+    if short and (width != 13 or short != table.numbers[-1:]) and edges is None:
         warnings.append(
             f"{len(short)} row(s) have fewer than {width} fields, and their last values were "
             f"taken as missing. Check line {short[0]}."

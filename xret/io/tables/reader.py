@@ -17,9 +17,11 @@ from xret.io.tables.naming import caption, column_names, name_series
 from xret.io.tables.numbers import find_decimal, is_numeric, to_numbers
 from xret.io.tables.options import TableOptions
 from xret.io.tables.rows import Table, find_tables
-from xret.io.tables.spelling import read_month, role_of
+from xret.io.tables.spelling import read_month
 from xret.io.tables.text import read_lines
-from xret.io.tables.timing import Timing, read_time
+from xret.io.tables.timing import Timing, read_time, tells_time
+
+_PLACES = ("lat", "latitude", "lon", "longitude", "elevation", "altitude", "depth", "level")
 
 
 def read_table(path: Path, options: TableOptions, alone: bool = True) -> xr.Dataset:
@@ -86,8 +88,13 @@ class _Reading:
             if i in timing.used or (not names[i] and not any(column) and i > 12):
                 continue
             is_label = i < table.shape.column and _is_counter(column)
-            repeats_time = len(names[i]) > 1 and role_of(names[i]) is not None
-            if is_label or repeats_time or not is_numeric(column, words):
+            is_place = names[i].lower() in _PLACES and len(set(column)) == 1
+            if (
+                is_label
+                or is_place
+                or tells_time(names[i], column)
+                or not is_numeric(column, words)
+            ):
                 self.notes.append(f"column {names[i] or i + 1!r} left out: it holds no series")
             elif names[i] or any(column) or len(columns) >= 13:
                 kept[i] = column

@@ -79,7 +79,8 @@ def find_tables(lines: list[str]) -> tuple[list[Table], list[int]]:
         is_dated = _is_dated(fields, shape)
         if not (is_dated and (_has_values(fields, shape) or _is_mistyped(fields, width, shape))):
             text.append(line)
-            if _looks_like_data(fields, shape):
+            has_value = is_dated and any(map(is_number, fields[shape.column + 1 :][:1]))
+            if has_value or _looks_like_data(fields, shape):
                 strays.append(number)
             continue
         if text or not runs:
@@ -94,7 +95,7 @@ def find_tables(lines: list[str]) -> tuple[list[Table], list[int]]:
     for table in tables:
         if inside := strays[bisect(strays, table.numbers[0]) : bisect(strays, table.numbers[-1])]:
             raise XretError(
-                f"line {inside[0]} is inside the table, but has no date that can be read: "
+                f"line {inside[0]} is inside the table, but cannot be read as a row: "
                 f"{lines[inside[0] - 1].strip()[:60]!r}. Correct it, or put # before it."
             )
     return tables, strays
@@ -177,11 +178,11 @@ def _could_be_time(stamps: list[str], kind: str, role: str | None) -> bool:
     read = read_year if kind == "year" else lambda stamp: to_number(stamp.replace(",", "."), ".")
     numbers = np.array([read(stamp) for stamp in stamps], dtype=float).clip(-1e100, 1e100)
     steps = np.diff(numbers)
-    is_ordered = min((steps > 0).sum(), (steps < 0).sum()) <= 0.1 * len(steps)
+    is_ordered = min((steps > 0).sum(), (steps < 0).sum()) <= max(0.15 * len(steps), kind == "year")
     if kind == "number":
         return role == "date" and bool(is_ordered)
     in_era = ((numbers >= 1000) & (numbers < 3000)).mean() > (0.9 if role else 0.5)
-    return bool(in_era and (is_ordered or not (numbers % 1).any()))
+    return bool(in_era and (is_ordered or role))
 
 
 def _is_row(fields: list[str], shape: Shape) -> bool:
@@ -228,16 +229,18 @@ def _looks_like_data(fields: list[str], shape: Shape) -> bool:
 
 def _without_year_spans(runs: list[Table], lines: list[str]) -> list[Table]:
     """Take out the line "1948 2015" that opens a PSL table."""
-    for run in runs:
-        first = [field for field in run.rows[0] if field]
-        if len(first) != 2 or len(run.rows) < 2 or len(run.rows[1]) < 13:
-            continue
-        if all(re.fullmatch(r"\d{1,4}", year, re.ASCII) for year in first):
-            run.years = (int(first[0]), int(first[1]))
-            del run.rows[0], run.numbers[0]
     if not runs:
         raise XretError(_no_rows(lines[:_SAMPLE]))
-    return runs
+    for run, following in zip(runs, [*runs[1:], runs[-1]], strict=True):
+        first = [field for field in run.rows[0] if field]
+        owner = run if len(run.rows) > 1 else following
+        is_span = len(first) == 2 and all(re.fullmatch(r"[0-9]{1,4}", year) for year in first)
+        if is_span and max(map(len, owner.rows[:3])) >= 13:
+            owner.years = (int(first[0]), int(first[1]))
+            del run.rows[0], run.numbers[0]
+            if owner is not run:
+                owner.above = run.above + owner.above
+    return [run for run in runs if run.rows]
 
 
 def _joined(runs: list[Table]) -> list[Table]:
@@ -312,7 +315,8 @@ def _header(run: Table) -> list[str] | None:
         is_header &= len(names) in (width, width - 1) and any(names[column + 1 :] or names)
     else:
         # Between spaces, a title may happen to have as many words as the table has columns.
-        is_header = 3 <= width == len(names) < 13 and not nearest[-1].rstrip().endswith((":", "."))
+        is_prose = any(name.endswith((":", ",", ".")) or is_number(name) for name in names)
+        is_header = 3 <= width == len(names) < 13 and not is_prose
     return names if is_header and not all(map(NUMBER.fullmatch, names)) else None
 
 

@@ -145,9 +145,9 @@ def _date(parts: dict[str, str]) -> Date | None:
 _ROLES = {
     "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno|year ?\(?(ad|ce)\)?",
     "month": r"m|mm|mo|mn|mon|mnth|mth|months?|monat|maand|mois|mes|mese|seas|season",
-    "day": r"d|dd|dy|da|days?|tag|dag|jour|dia|giorno",
+    "day": r"d|dd|dy|da|day|tag|dag|jour|dia|giorno",
     "day of year": r"doy|yday|day ?of ?(the )?year|julian ?day|jday",
-    "hour": r"h|hh|hr|hours?",
+    "hour": r"h|hh|hr|hour",
     "minute": r"minutes?",
     "date": r"t|step|week|period|datum|fecha|yyyy ?mm ?(dd)?|year ?month"
     r"|(dec(imal)?|frac) ?(year|date)"

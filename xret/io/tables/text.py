@@ -143,6 +143,8 @@ def _separate(word: str) -> list[str]:
     # A span such as 1981-2010, or a date that cannot be read, is not a run of fields.
     if re.fullmatch(r"\d{1,4}(-\d{1,2}){2}|\d{4}-[012]\d{1,3}|\d\d?-\d\d?-\d{4}", word):
         return [word]
+    if re.fullmatch(r"\d{4}-\d\d", word) and (int(word[:4]) + 1) % 100 == int(word[5:]):
+        return [word]  # the winter of 1990-91
     return [piece for part in parts for piece in _by_decimals(part)]
 
 

@@ -35,12 +35,35 @@ def read_time(
     _, at, kind = table.shape
     if kind == "date":
         return _from_dates(table, columns, names, dayfirst)
+    if kind == "year" and at >= 2 and not any(names) and _are_days(columns[at - 2 : at]):
+        joined = ["/".join(row) for row in zip(*columns[at - 2 : at + 1], strict=True)]
+        timing = _from_dates(table, [*columns[:at], joined, *columns[at + 1 :]], names, dayfirst)
+        timing.used |= {at - 2, at - 1}
+        return timing
     if kind == "number":
         return _from_numbers(table, columns[at], names[at])
     years = np.array([read_year(cell) for cell in columns[at]], dtype=float)
     if (years % 1).any():
         return _from_decimal_years(table, columns[at], years)
     return _from_parts(table, columns, names, years.astype("int64"))
+
+
+def _are_days(columns: list[list[str]]) -> bool:
+    return all(cell.isdecimal() and _part(cell, "day") for cells in columns for cell in set(cells))
+
+
+def tells_time(name: str, cells: list[str]) -> bool:
+    """Whether a column repeats a part of the date. A "day" of 10.5 is a temperature."""
+    role = role_of(name) if len(name) > 1 else None
+    if role in _LIMITS:
+        return _is_part(cells, role)
+    numbers = np.array([to_number(cell, ".") for cell in cells[:200] if role], dtype=float)
+    steps = np.diff(numbers.clip(-1e100, 1e100))
+    return role is not None and not ((steps > 0).any() and (steps < 0).any())
+
+
+def _is_part(cells: list[str], role: str) -> bool:
+    return all(_part(cell, role) is not None for cell in set(cells))
 
 
 def _from_numbers(table: Table, cells: list[str], name: str) -> Timing:
@@ -130,10 +153,13 @@ def _from_parts(
         roles = ["day of year" if role == "day" else role for role in roles]
     for role in order:
         repeats = np.unique(np.array([year, *parts.values()]), axis=1).shape[1] < len(year)
-        # One-letter names are also those of variables: h may be a depth.
-        named = [i for i, r in enumerate(roles) if r == role and (repeats or len(names[i]) > 1)]
+        named = [i for i, r in enumerate(roles) if r == role]
+        # Unless the date needs it, h may be a depth and mm the rain.
+        named = [i for i in named if repeats or tells_time(names[i], columns[i])]
         beside = [i for i in (latest + 1, min(used) - 1) if 0 <= i < len(columns) and i not in used]
-        fitting = [i for i in beside if _fits(columns[i], role, repeats) and i + 1 < len(columns)]
+        fitting = [
+            i for i in beside if _fits(columns[i], names[i], role, repeats) and i + 1 < len(columns)
+        ]
         if not named and not fitting:
             break
         latest = (named or fitting)[0]
@@ -144,6 +170,7 @@ def _from_parts(
     cells = [" ".join(row) for row in zip(*(columns[i] for i in sorted(used)), strict=True)]
     second = parts.get("hour", 0 * year) * 3600 + parts.get("minute", 0) * 60
     month, day = (parts.get(role, np.ones_like(year)) for role in ("month", "day"))
+    _check_calendar_years(table, year, month)
     if "day of year" in parts:
         too_late = parts["day of year"] > 337 + dates.days_in_month(year, 2)
         if too_late.any():
@@ -154,12 +181,32 @@ def _from_parts(
     return Timing(time, set(used), averaged, years=None if parts else year)
 
 
-def _fits(cells: list[str], role: str, needed: bool) -> bool:
+def _fits(cells: list[str], name: str, role: str, needed: bool) -> bool:
     """Whether a column with no telling name is this part of the date, but for typing errors."""
     if role == "month" and all(map(read_month, cells[:50])):
         return True
     counts = [_part(cell, role) for cell in cells[:2000]]
-    return needed and len(set(counts)) > 1 and counts.count(None) <= 0.05 * len(counts)
+    distinct = set(counts) - {None}
+    if not needed:
+        # Monthly rows may carry the same day throughout.
+        return role == "day" and not name and len(set(cells)) == 1 and _are_days([cells])
+    # Quarters, weeks and members count from 1 too, but do not stop at 12.
+    if name or (role == "month" and distinct == {1, 2, 3, 4} and len(cells) > 4):
+        return set(counts) == set(range(1, _LIMITS[role] + 1))
+    return len(distinct) > 1 and counts.count(None) <= max(1, 0.05 * len(counts))
+
+
+def _check_calendar_years(table: Table, year: NDArray[Any], month: NDArray[Any]) -> None:
+    """Refuse water years and the like, in which January follows December under one number."""
+    steps = np.diff(month)
+    wraps = (np.diff(year) == 0) & (steps < 0)
+    strides = set(steps % 12) - {0}
+    if wraps.any() and len(strides) == 1 and strides.pop() <= 3 and (np.diff(year) >= 0).all():
+        raise XretError(
+            f"on line {table.numbers[int(wraps.argmax()) + 1]} the months start over but the year "
+            "does not, so it is open which calendar year they belong to. Give each row its "
+            "calendar year; that of DJF is its January's."
+        )
 
 
 def _part(cell: str, role: str) -> int | None:
