@@ -12,7 +12,7 @@ from xret._version import __version__
 from xret.core.bases import Fourier, Spline
 
 if TYPE_CHECKING:
-    from xret import models, tutorial
+    from xret import models, plot, tutorial
     from xret.io import merge, open_dataset
     from xret.models import Model
 
@@ -26,6 +26,7 @@ __all__ = [
     "merge",
     "models",
     "open_dataset",
+    "plot",
     "tutorial",
 ]
 
@@ -40,7 +41,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
-    if name in ("models", "tutorial"):
+    if name in ("models", "plot", "tutorial"):
         return import_module(f"xret.{name}")
     raise AttributeError(f"module 'xret' has no attribute {name!r}")
 

@@ -5,7 +5,7 @@ Everything else is imported on first use, which keeps ``import xret`` cheap.
 
 import inspect
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import xarray as xr
 
@@ -264,6 +264,13 @@ class DataArrayAccessor:
     ) -> xr.DataArray:
         """As ``Dataset.ret.gaussianize``."""
         return self._alone(lambda ret: ret.gaussianize(dim=dim, over=over))
+
+    @property
+    def plot(self) -> NoReturn:
+        """Pictures need the whole result, with its errors and p-values."""
+        raise AttributeError(
+            "ret.plot draws a whole result: call result.ret.plot(), not result.transfer.ret.plot()."
+        )
 
     def _alone(self, change: Callable[[DatasetAccessor], xr.Dataset]) -> xr.DataArray:
         name = "values" if self._array.name is None else self._array.name

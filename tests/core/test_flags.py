@@ -62,6 +62,9 @@ def test_doubtful_cells_keep_their_values():
     assert not dataset(x).ret.transfer().flag.any()
     short = dataset(x[:25]).ret.transfer()
     close = dataset(x @ [[1, 1], [0, 0.01]]).ret.transfer()
+    still = x.copy()
+    still[12:, 0] = 0
+    assert "ill_determined" in meanings(dataset(still).ret.transfer(method="linear").flag[0])
     negative = dataset(x).ret.transfer(model=xret.Model({"x": "y"}, {"x": "y"}))
     for result, doubt in (
         (short, "ill_determined"),

@@ -40,8 +40,9 @@ def _run(samples: Samples, plan: Plan, careful: bool) -> tuple[Outputs, Array]:
     points = None
     if plan.verb == "specific":
         points = [_points(samples, plan, k) for k in range(len(plan.targets))]
+    outputs: Outputs = {}
     if plan.integrals is not None:
-        parts, outputs = integrate(samples, plan, points), {}
+        parts = integrate(samples, plan, points)
         blocks = parts[0].synergy_drift.shape[-2] - 1
         weights = np.full((blocks, samples.n_cells), 1 - 1 / max(blocks, 1))
     else:
@@ -163,7 +164,7 @@ def _coefficients(samples: Samples, plan: Plan) -> Outputs:
     negative = [
         budget.negative_flag(samples, budget.evaluate(samples, s)) for s in fits.noise.sides()
     ]
-    outputs = {}
+    outputs: Outputs = {}
     for name, fit, power in (("drift", fits.drift, 1), ("diffusivity", fits.noise, 2)):
         values = np.stack([in_own_units(side, samples) for side in fit.sides()])
         values *= scale**power / plan.dt
@@ -181,8 +182,10 @@ def _with_errors(estimates: Outputs, plan: Plan, weights: Array) -> Outputs:
 
 def _blank_failures(outputs: Outputs, samples: Samples, plan: Plan) -> None:
     """Reduce each failure to its first cause, and leave NaN there and from a target to itself."""
-    short = samples.counts[0] < flags.SOUND_PER_TERM * plan.largest_basis
-    flag = outputs["flag"] | short * Flag.ILL_DETERMINED
+    n, kurtosis = samples.counts[0], samples.kurtosis.max(axis=0)
+    short = n < flags.SOUND_PER_TERM * plan.largest_basis
+    spiky = kurtosis > np.maximum(n / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)
+    flag = outputs["flag"] | (short | spiky) * Flag.ILL_DETERMINED
     causes = [samples.constant.any(axis=0), flag & Flag.COLLINEAR > 0, flag & FATAL > 0]
     bits = [int(Flag.CONSTANT), int(Flag.COLLINEAR), int(Flag.UNDEFINED_TERM)]
     outputs["flag"] = flag = np.select(causes, bits, flag)

@@ -35,5 +35,11 @@ NEGATIVE_SHARE = 0.01
 #: which the variance of a mean slope exceeds that of a straight line's.
 SOUND_INFORMATION = 100.0
 
+#: A variable's variance rests on about N/kurtosis of its samples: a few events in a record that is
+#: otherwise still, as at the edge of the sea ice, cannot support a regression. Below this kurtosis
+#: the length of the record is what counts.
+SOUND_EVENTS = 10.0
+ORDINARY_KURTOSIS = 10.0
+
 #: The usual rule of thumb for the F statistic of an instrument.
 STRONG_INSTRUMENT = 10.0

@@ -45,6 +45,8 @@ class Samples:
         self.counts = np.broadcast_to(counts, (BLOCKS + 1, self.n_cells)).astype(float, order="C")
         #: (variable, cell): mean, standard deviation, and whether that is only rounding error.
         self.centre, self.scale, self.constant = self._moments()
+        squares = [[self.factor(variable, 2)] for variable in range(len(plan.state))]
+        self._fourth = [self._ask(square, square, False) for square in squares]
 
     def _moments(self) -> tuple[Array, Array, Array]:
         # Measured from its first sample a constant is exactly 0, and a large offset cancels.
@@ -65,23 +67,30 @@ class Samples:
         self, rows: Sequence[Column], columns: Sequence[Column], jackknife: bool | None = None
     ) -> Pending:
         """Ask for mean(row * column), shaped (row, column, replicate, cell)."""
-        request = Request(
-            tuple(rows), tuple(columns), self._errors if jackknife is None else jackknife
-        )
+        box = self._ask(rows, columns, self._errors if jackknife is None else jackknife)
+        return lambda: self._open(box)
+
+    def _ask(
+        self, rows: Sequence[Column], columns: Sequence[Column], jackknife: bool
+    ) -> list[Array]:
+        """A box that the next pass fills."""
         if not rows or not columns:
-            replicates = BLOCKS + 1 if request.jackknife else 1
-            return lambda: np.zeros((len(rows), len(columns), replicates, self.n_cells))
-        box = self._waiting.setdefault(request, [])
+            replicates = BLOCKS + 1 if jackknife else 1
+            return [np.zeros((len(rows), len(columns), replicates, self.n_cells))]
+        return self._waiting.setdefault(Request(tuple(rows), tuple(columns), jackknife), [])
 
-        def result() -> Array:
-            if not box:
-                waiting, self._waiting = self._waiting, {}
-                means = self._engine.means(list(waiting), self.counts)
-                for each, value in zip(waiting.values(), means, strict=True):
-                    each.append(value)
-            return box[0]
+    def _open(self, box: list[Array]) -> Array:
+        if not box:
+            waiting, self._waiting = self._waiting, {}
+            means = self._engine.means(list(waiting), self.counts)
+            for each, value in zip(waiting.values(), means, strict=True):
+                each.append(value)
+        return box[0]
 
-        return result
+    @property
+    def kurtosis(self) -> Array:
+        """(variable, cell)."""
+        return np.stack([self._open(box)[0, 0, 0] for box in self._fourth])
 
     def mapped(
         self, variable: int, function: Callable[[Array], Array], outputs: int, offset: int = 0

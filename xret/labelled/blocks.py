@@ -58,7 +58,7 @@ class _Job:
         while isinstance(block, list):  # dask wraps a block once for each dimension it consumes
             (block,) = block
         if isinstance(block, np.ma.MaskedArray):
-            block = block.astype(float).filled(np.nan)
+            block = np.ma.filled(block.astype(float), np.nan)
         lacking = [axis for axis in range(self.ndim) if axis not in axes]
         return np.expand_dims(np.asarray(block).transpose(np.argsort(axes)), lacking)
 

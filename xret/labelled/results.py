@@ -36,8 +36,8 @@ def assemble(
         if mapping is not None:
             attrs["grid_mapping"] = mapping
         variables[name] = xr.Variable(dims, data, attrs)
-    attrs = metadata.global_attrs(ds.attrs, plan.verb, state, sampling, options)
-    return xr.Dataset(variables, coords, attrs)
+    described = metadata.global_attrs(ds.attrs, plan.verb, state, sampling, options)
+    return xr.Dataset(variables, coords, described)
 
 
 def coordinates(
@@ -72,7 +72,7 @@ def _own_coordinates(
 ) -> dict[Hashable, xr.Variable]:
     # Names keep their type where NetCDF can hold it: all text, or all whole numbers.
     whole = all(isinstance(name, int | np.integer) for name in state.names)
-    label = int if whole else str
+    label: Any = int if whole else str
     values: dict[str, Any] = {"target": [label(name) for name in state.targets]}
     if plan.verb in ("transfer", "specific"):
         values = {"source": [label(name) for name in state.sources]} | values

@@ -10,10 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 from xret.core.steps import LANES, ROWS
+
+# Callers leave out an intrinsic's first argument, which its declared type does not know.
+intrinsic: Any = extending.intrinsic
 
 ROW = 8 * LANES
 PANEL = ROW * ROWS

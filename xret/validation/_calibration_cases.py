@@ -1,0 +1,113 @@
+"""Systems with known links, for measuring false alarms, power, coverage and bias.
+
+In each, x2 drives x1 if anything does, and nothing drives x2 from x1. Variables beyond those
+that a case needs are independent red noise. The step is 1.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapunov
+
+Array = NDArray[Any]
+
+#: The lag-1 autocorrelation of red noise.
+MEMORY = 0.8
+SPINUP = 240
+
+
+class Runs(NamedTuple):
+    data: xr.Dataset
+    #: The exact transfer from x2 to x1; NaN where that link is absent or has no closed form.
+    truth: float
+    #: A (source, target) that has no link.
+    absent: tuple[str, str] = ("x1", "x2")
+
+
+#: Takes a generator and the shape (time, variable, run).
+Case = Callable[[np.random.Generator, tuple[int, int, int]], Runs]
+
+
+def _labelled(x: Array) -> xr.Dataset:
+    return xr.Dataset({f"x{k + 1}": (("time", "run"), x[SPINUP:, k]) for k in range(x.shape[1])})
+
+
+def _iterate(matrix: Array, noise: Array) -> Array:
+    for t in range(1, len(noise)):
+        noise[t] += matrix @ noise[t - 1]
+    return noise
+
+
+def _discrete(
+    coupling: float = 0.3, noise: str = "normal", memory: float = MEMORY, cycle: float = 0.0
+) -> Case:
+    def make(rng: np.random.Generator, shape: tuple[int, int, int]) -> Runs:
+        matrix = memory * np.eye(shape[1])
+        matrix[0, 1] = coupling
+        kicks = rng.standard_t(5, shape) if noise == "student" else rng.standard_normal(shape)
+        phase = 2 * np.pi * np.arange(shape[0])[:, None, None] / 12
+        if noise == "seasonal":
+            kicks *= 1 + 0.5 * np.cos(phase)
+        elif noise == "red":
+            kicks = _iterate(0.5 * np.eye(shape[1]), kicks)
+        x = _iterate(matrix, kicks) + cycle * np.cos(phase + np.arange(shape[1])[:, None])
+        covariance = solve_discrete_lyapunov(matrix, np.eye(shape[1]))
+        exact = coupling and noise != "red"
+        return Runs(
+            _labelled(x), coupling * covariance[0, 1] / covariance[0, 0] if exact else np.nan
+        )
+
+    return make
+
+
+def _hidden_driver(rng: np.random.Generator, shape: tuple[int, int, int]) -> Runs:
+    matrix = MEMORY * np.eye(shape[1] + 1)
+    matrix[:2, -1] = 0.3
+    x = _iterate(matrix, rng.standard_normal((shape[0], shape[1] + 1, shape[2])))
+    return Runs(_labelled(x[:, :-1]), np.nan)
+
+
+def _continuous(corner: list[list[float]], means: bool, absent: tuple[str, str]) -> Case:
+    """dx = A·x dt + dW, sampled without any error of integration."""
+
+    def make(rng: np.random.Generator, shape: tuple[int, int, int]) -> Runs:
+        n = shape[1]
+        a = np.log(MEMORY) * np.eye(n)
+        a[: len(corner), : len(corner)] = corner
+        # The state, and its integral since the step began.
+        joint, diffusivity = np.zeros((2, 2 * n, 2 * n))
+        joint[:n, :n], joint[n:, :n], diffusivity[:n, :n] = a, np.eye(n), np.eye(n)
+        # Van Loan's identity gives one step's propagator and the covariance of its noise.
+        both = expm(np.block([[-joint, diffusivity], [np.zeros_like(joint), joint.T]]))
+        step = both[2 * n :, 2 * n :].T
+        root = np.linalg.cholesky(step @ both[: 2 * n, 2 * n :])
+        kicks = root @ rng.standard_normal((shape[0], 2 * n, shape[2]))
+        x = _iterate(step * (np.arange(2 * n) < n), kicks)
+        covariance = solve_continuous_lyapunov(a, -np.eye(n))
+        truth = a[0, 1] * covariance[0, 1] / covariance[0, 0]
+        return Runs(_labelled(x[:, n:] if means else x[:, :n]), truth, absent)
+
+    return make
+
+
+_FAST_AND_SLOW = [[-1, 0.5], [0, -0.1]]
+_CHAIN = [[-0.3, 0.3, 0], [0, -0.3, 0.3], [0, 0, -0.3]]
+
+CASES: dict[str, Case] = {
+    "red noise": _discrete(coupling=0),
+    "one-way": _discrete(),
+    "Student-t": _discrete(noise="student"),
+    "seasonal variance": _discrete(noise="seasonal"),
+    "snapshots": _continuous(_FAST_AND_SLOW, False, ("x1", "x2")),
+    "chain": _continuous(_CHAIN, False, ("x3", "x1")),
+    "step means": _continuous(_FAST_AND_SLOW, True, ("x1", "x2")),
+    # These break the method's assumptions, to show by how much.
+    "long memory": _discrete(coupling=0, memory=0.98),
+    "hidden driver": _hidden_driver,
+    "seasonal cycle": _discrete(coupling=0, cycle=2.0),
+    "red forcing": _discrete(noise="red"),
+}
+FEWEST_VARIABLES = {"chain": 3}
