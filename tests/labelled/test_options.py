@@ -116,6 +116,12 @@ def test_time_means_get_one_hint_at_the_callers_line(ds, methods):
         ds.ret.transfer()
 
 
+def test_running_means_are_not_sent_to_the_averaged_scheme(ds):
+    ds.y.attrs["cell_methods"] = "time: mean (comment: over 3 months)"
+    with pytest.warns(xret.XretWarning, match="'y' is a running mean"):
+        ds.ret.transfer()
+
+
 @pytest.mark.parametrize("verb", ["transfer", "budget", "specific", "fit"])
 def test_the_dataarray_form(ds, verb):
     expected = getattr(ds.ret, verb)(targets="x")

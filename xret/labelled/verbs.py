@@ -1,7 +1,7 @@
 """From a Dataset and options to a result. Whatever the metadata can reveal is raised here."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,20 +25,29 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
     if plan.fitted:
         serial = sampling.over_time or options.window is not None
         plan = replace(plan, dt=sampling.axis.dt, serial=serial)
-        means = [name for name in state.names if _is_time_mean(ds[name], dim)]
-        if means and given.get("scheme") is None:
-            warn(
-                f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such "
-                "means the default forward difference underestimates links and finds false ones "
-                'in reverse, which scheme="averaged" avoids. Give scheme="forward" to keep the '
-                "default."
-            )
+        if given.get("scheme") is None:
+            _hint_at_means(ds, state.names, dim)
     arrays = blocks.apply(plan, sampling, [ds.variables[name] for name in state.names])
     return results.assemble(ds, arrays, plan, state, sampling, options, coords)
 
 
-def _is_time_mean(array: xr.DataArray, dim: Hashable) -> bool:
-    """CF writes "time: mean", and "area: time: mean" for one method over several names."""
-    methods = re.sub(r"\([^)]*\)", "", str(array.attrs.get("cell_methods", "")))
+def _hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> None:
+    methods = {name: str(ds[name].attrs.get("cell_methods", "")) for name in names}
+    # CF writes "time: mean", and "area: time: mean" for one method over several names.
     pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
-    return re.search(pattern, methods) is not None
+    means = [name for name in names if re.search(pattern, re.sub(r"\(.*?\)", "", methods[name]))]
+    running = [name for name in means if re.search(r"\(.*(running|comment: over)", methods[name])]
+    if running:
+        cause = (
+            f"{running[0]!r} is a running mean, whose steps overlap. That makes false links under "
+            "every scheme, so use the unsmoothed series if you can."
+        )
+    elif means:
+        cause = (
+            f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such means "
+            "the default forward difference underestimates links and finds false ones in reverse, "
+            'which scheme="averaged" avoids.'
+        )
+    else:
+        return
+    warn(f'{cause} Give scheme="forward" to keep the default without this note.')

@@ -25,9 +25,7 @@ def overview(results: xr.Dataset) -> Figure:
     rows = np.arange(results.sizes["case"])
     for ax, (name, (label, aim)) in zip(axes, _PANELS.items(), strict=True):
         for k, (scheme, method) in enumerate(product(colours, results.method.values)):
-            values = 100 * results[name].sel(method=method, scheme=scheme).values.reshape(
-                len(rows), -1
-            )
+            values = 100 * results[name].loc[..., method, scheme].values.reshape(len(rows), -1)
             ax.plot(
                 values.ravel(),
                 (rows + (k - 2.5) * 0.14).repeat(values.shape[1]),

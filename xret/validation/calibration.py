@@ -160,7 +160,7 @@ def _settings(results: xr.Dataset, case: str) -> Iterator[tuple[str, xr.Dataset]
         *(results[k].values for k in ("variables", "steps", "method"))
     ):
         if variables >= FEWEST_VARIABLES.get(case, 2):
-            row = results.sel(case=case, variables=variables, steps=steps, method=method)
+            row = results.sel({"method": method}).sel(case=case, variables=variables, steps=steps)
             yield f"{case}, {variables} variables, {steps} steps, {method}", row
 
 
@@ -194,8 +194,8 @@ def _remedies(results: xr.Dataset) -> Iterator[Check]:
     )
     yield Check("Lorenz, trapezoid: x3 to x1", float(trapezoid.sel(source="x3")), 0, 0.1)
     power, runs = results.potential_power, results.attrs["potential_runs"]
-    yield _between("potential model, mf: power", power.sel(method="mf"), 0.8, 1, runs)
-    yield _between("potential model, linear: power", power.sel(method="linear"), 0, 0.08, runs)
+    yield _between("potential model, mf: power", power.loc["mf"], 0.8, 1, runs)
+    yield _between("potential model, linear: power", power.loc["linear"], 0, 0.08, runs)
 
 
 def _table(results: xr.Dataset) -> str:
@@ -209,7 +209,7 @@ def _table(results: xr.Dataset) -> str:
     for case, method, scheme in product(CASES, METHODS, SCHEMES):
         cells = []
         for name in names:
-            values = 100 * results[name].sel(case=case, method=method, scheme=scheme).values
+            values = 100 * results[name].loc[case, :, :, method, scheme].values
             values = values[np.isfinite(values)]
             cells.append(f"{round(values.min())} to {round(values.max())}" if values.size else "")
         lines.append(f"{case:18}{method:8}{scheme:10}" + "".join(f"{cell:>13}" for cell in cells))

@@ -101,6 +101,6 @@ class CompiledEngine:
         n, m = right.shape[:2]
         solution, shares = _aligned(*right.shape), _aligned(n, *right.shape[2:])
         work = _aligned(n * n + n, LANES)
-        addresses = [each.ctypes.data for each in (matrix, right, solution, shares, work)]
-        kernels.solve(*addresses, *(n, m, prod(right.shape[2:]) // LANES))
+        a, b, x, p, w = (each.ctypes.data for each in (matrix, right, solution, shares, work))
+        kernels.solve(a, b, x, p, w, n, m, prod(right.shape[2:]) // LANES)
         return solution, shares
