@@ -120,9 +120,10 @@ def test_the_exact_density_gives_flat_curves_for_a_student_law():
         (LINEAR, correlated(500) * [[1], [0]], {}),
         (LINEAR, correlated(500) + 100, {"bounds": 4}),
         (LINEAR, correlated(500), {"bounds": {"y": (0, 4)}}),
+        (LINEAR, correlated(500), {"bounds": 100}),
         (Model({"x": "log(y)"}), correlated(500), {}),
     ],
-    ids=["empty", "few", "constant", "outside", "half outside", "undefined"],
+    ids=["empty", "few", "constant", "outside", "half outside", "coarse", "undefined"],
 )
 def test_no_estimate_is_nan(model, states, options):
     assert np.isnan(estimate(model, states, **options)["joint_drift"])

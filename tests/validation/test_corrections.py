@@ -122,3 +122,15 @@ def test_the_tables_need_the_papers_own_time_step(lorenz):
     for run, expected in ((lorenz, 9.96), (fine, 10)):
         found = run.ret.transfer(model=model, targets=["x1"], conditional=10, errors=False)
         assert link(found, "x2", "x1") == pytest.approx(expected, abs=0.01)
+
+
+def test_the_diffusivity_of_x1_gives_table_2s_noise_part():
+    model = xret.models.lorenz63(alpha_m=1)
+    run = model.simulate(20_000, 0.02, members=6, seed=0)
+    fit = run.ret.fit(diffusion=["1", "exp(-x1**2)"], errors=False)
+    of_x1, of_x2, _ = fit.diffusivity.isel(diffusion_term=1).mean("member").values
+    # The corrector damps the predictor's half of the noise by 1 + dt·∂F/∂x.
+    assert of_x1 == pytest.approx((1 + (1 - 10 * 0.02) ** 2) / 2, abs=0.02)
+    assert of_x2 == pytest.approx((1 + (1 - 0.02) ** 2) / 2, abs=0.03)
+    found = run.ret.transfer(model=model, targets=["x2"], conditional=10, errors=False)
+    assert of_x1 * link(found, "x1", "x2", "transfer_noise") == pytest.approx(-0.09, abs=0.008)

@@ -47,11 +47,15 @@ def extent(x: Array) -> tuple[float, float]:
     return float(inside.min()), float(inside.max())
 
 
+def spread(x: Array) -> float:
+    """The standard deviation, or that of the bulk where the tails are heavy."""
+    low, high = np.quantile(x, [0.25, 0.75])
+    return float(min(x.std(), (high - low) / 1.349) or x.std())
+
+
 def cell_side(x: Array) -> float:
     """A side that balances the kernel's blur, which shrinks a transfer, against sampling noise."""
-    low, high = np.quantile(x, [0.25, 0.75])
-    spread = min(x.std(), (high - low) / 1.349) or x.std()
-    return float(0.5 * spread * x.size**-0.2)
+    return float(0.5 * spread(x) * x.size**-0.2)
 
 
 def on_grid(axes: Sequence[Axis]) -> list[Array]:

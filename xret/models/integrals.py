@@ -34,6 +34,8 @@ _MOST_BINS = 160
 #: The same for the other axes, by the grid's dimension.
 _MOST_OTHER_BINS = {1: 160, 2: 160, 3: 160, 4: 40}
 _FEWEST_DEFAULT_BINS = 20
+#: The widest default cells, in standard deviations, for the target (a blur of 10%) and the others.
+_COARSEST, _COARSEST_OTHER = 0.4, 1.0
 
 _SINGLE = ("single_drift", "single_noise")
 _JOINT = ("joint_drift", "joint_noise")
@@ -138,6 +140,8 @@ class Integrals:
                 return None
             if self.bins is None and not exact:
                 bins = int(np.clip((high - low) / grids.cell_side(x), _FEWEST_DEFAULT_BINS, bins))
+                if (high - low) / bins > (_COARSEST_OTHER if axes else _COARSEST) * grids.spread(x):
+                    return None
             axes.append(Axis(low, high, bins))
         return None if not exact and grids.share_outside(states, axes) > MAX_OUTSIDE else axes
 

@@ -56,6 +56,9 @@ def _table_2(results: xr.Dataset, entry: printed.Entry) -> Check:
         cause = against(
             "fitted with the model's own terms only", entry.mean, method="mf_true_terms"
         )
+    elif (target, method, entry.part) == ("x2", "mf", "noise"):
+        label = "with the shared diffusivity fitted once, to x1"
+        cause = against(label, entry.mean, method="mf_shared_noise")
     label = f"{source} to {target} {entry.part} {scenario!s:4.4} {length:3} {method}"
     return replace(against(label, entry.mean), reference_spread=entry.spread, cause=cause)
 

@@ -21,7 +21,7 @@ SPINUP = 100  # time units
 LENGTHS = (400, 80)
 DEGREE = 10
 DIFFUSION = ["1", "exp(-x1**2)"]
-#: Every term that stands in some equation of the model, by target.
+#: The terms of each variable's true drift.
 TRUE_TERMS = {"x1": ["x1", "x2"], "x2": ["x1", "x2", "x1*x3"], "x3": ["x3", "x1*x2"]}
 
 
@@ -57,7 +57,8 @@ _LONG_NAMES = {
     "length": "length of a run in time units",
     "method": (
         "an: estimated density; csm; mf: quadratic drift; mf_half_step: at half the time step; "
-        "mf_true_terms: only the model's own terms; linear; mn: minimal regressions"
+        "mf_true_terms: only the model's own terms; linear; mn: minimal regressions; "
+        "mf_shared_noise: the diffusivity fitted to x1 serves all three variables"
     ),
 }
 
@@ -131,6 +132,14 @@ def _transfers(scenario: str, run: xr.Dataset, halved: xr.Dataset) -> xr.Dataset
         "linear": _transfer(run, method="linear"),
         "mn": minimal_regressions(run),
     }
+    # The three variables share one diffusivity (eq. 71d), so it could be fitted once, on x1. The
+    # noise part is linear in its coefficient, which is 1 in the multiplicative model.
+    fit = run.ret.fit(targets=["x1"], drift=2, diffusion=DIFFUSION, errors=False)
+    coefficient = fit.diffusivity.isel(target=0, diffusion_term=1).reset_coords(drop=True)
+    shared = methods["csm"].transfer_noise * (
+        coefficient if scenario == "multiplicative" else np.nan
+    )
+    methods["mf_shared_noise"] = methods["mf"].assign(transfer_noise=shared)
     return stacked("method", methods)
 
 
