@@ -133,7 +133,7 @@ class Integrals:
         uses_samples = not exact or None in given
         if uses_samples and (states.shape[1] < MIN_SAMPLES or not np.ptp(states, axis=1).all()):
             return None
-        axes = []
+        axes: list[Axis] = []
         for x, bounds, bins in zip(states, given, self.most_bins(target), strict=True):
             low, high = bounds or (grids.fences(x) if exact else grids.extent(x))
             if not low < high:
