@@ -37,11 +37,12 @@ def test_each_block_is_estimated_once(run, monkeypatch):
     assert sum(seen) == 2 * 40
 
 
-def test_progress_is_drawn_only_on_a_terminal(run, monkeypatch):
-    assert run("transfer planted.nc -o quiet.nc").err == ""
+@pytest.mark.parametrize("file", ["planted.nc", "coupled.csv"])
+def test_progress_is_drawn_only_on_a_terminal(run, monkeypatch, file):
+    assert run(f"transfer {file} -o quiet.nc").err == ""
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    err = run("transfer planted.nc -o out.nc").err
+    err = run(f"transfer {file} -o out.nc").err
     assert "Estimating" in err
     assert "100%" in err
 

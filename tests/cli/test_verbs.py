@@ -66,9 +66,8 @@ def test_model_file_gives_the_known_transfer(run, method):
 
 def test_named_system_with_its_exact_density(run):
     xret.models.potential(alpha_l=0.5).simulate(200, 0.05, seed=0).to_netcdf("run.nc")
-    run(
-        "transfer run.nc --model potential:alpha_l=0.5 --method an --density exact --targets x1 --bins 60 -o out.nc"
-    )
+    flags = "--method an --density exact --targets x1 --bins 60"
+    run(f"transfer run.nc --model potential:alpha_l=0.5 {flags} -o out.nc")
     transfer = xr.load_dataset("out.nc").transfer
     assert transfer.sel(source="x2", target="x1") == pytest.approx(1 / 3, rel=0.01)
 

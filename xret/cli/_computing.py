@@ -1,6 +1,8 @@
 """Where the work runs: in threads, on a local cluster, or on a scheduler that is running."""
 
 import logging
+import multiprocessing
+import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -97,6 +99,22 @@ def computer(
             ) from error
 
 
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """Ctrl-C reaches the workers too, and each would print a traceback. We close them instead."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # The first lock starts multiprocessing's resource tracker, which would lift the mask.
+    multiprocessing.get_context("spawn").Lock()
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+@_children_deaf_to_ctrl_c()
 def _local(distributed: ModuleType, workers: int, threads: int | None) -> Any:
     return distributed.LocalCluster(
         n_workers=workers,

@@ -7,7 +7,6 @@ import click
 from xret.cli import _syntax as syntax
 
 _COUNT = click.IntRange(min=1)
-_NAMES: dict[str, Any] = {"type": syntax.NAMES, "multiple": True, "callback": syntax.joined}
 _EACH: dict[str, Any] = {"multiple": True, "callback": syntax.by_variable}
 
 #: What the library refuses for a verb stays out of its help, but still gets the library's reason.
@@ -32,6 +31,10 @@ def switch(names: str, help: str) -> click.Option:
 
 def choice(names: str, choices: str, help: str) -> click.Option:
     return flag(names, help, type=click.Choice(choices.split()))
+
+
+def names(name: str, help: str) -> click.Option:
+    return flag(name, help, type=syntax.NAMES, multiple=True, callback=syntax.joined)
 
 
 def output(what: str) -> list[click.Option]:
@@ -67,11 +70,11 @@ def _preparation() -> list[click.Option]:
 
 def _samples() -> list[click.Option]:
     return [
-        flag("--variables", "The state, with commas between names.  [all]", **_NAMES),
-        flag("--sources", "The sources to report. The rest stay as context.  [all]", **_NAMES),
-        flag("--targets", "The targets to fit and report.  [all]", **_NAMES),
+        names("--variables", "The state, with commas between names.  [all]"),
+        names("--sources", "The sources to report. The rest stay as context.  [all]"),
+        names("--targets", "The targets to fit and report.  [all]"),
         flag("--dim", "The axis of evolution.  [time, however it is named]", metavar="NAME"),
-        flag("--over", "Dimensions of the samples: time,member or member.  [time]", **_NAMES),
+        names("--over", "Dimensions of the samples: time,member or member.  [time]"),
         flag(
             "--where",
             "Keep the steps that start in a season (DJF), in months (12,1,2) or in a phase "

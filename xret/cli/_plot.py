@@ -6,11 +6,10 @@ from typing import Any
 import click
 
 from xret._errors import XretError
-from xret.cli import _flags, _syntax
+from xret.cli import _flags
 from xret.cli._flags import flag
 
 _POSITIVE = click.FloatRange(0, min_open=True)
-_NAMES: dict[str, Any] = {"type": _syntax.NAMES, "multiple": True, "callback": _syntax.joined}
 
 
 @click.command(
@@ -20,8 +19,8 @@ _NAMES: dict[str, Any] = {"type": _syntax.NAMES, "multiple": True, "callback": _
         _flags.choice(
             "--kind", "map matrix network budget specific series", "[what suits the result]"
         ),
-        flag("--source", "The sources to draw.  [all]", **_NAMES),
-        flag("--target", "The targets to draw.  [all]", **_NAMES),
+        _flags.names("--source", "The sources to draw.  [all]"),
+        _flags.names("--target", "The targets to draw.  [all]"),
         flag("--variable", "What to draw, such as normalized.  [transfer]", metavar="NAME"),
         _flags.sel(),
         flag("--alpha", "The level of significance.  [0.05]", type=float, metavar="LEVEL"),

@@ -42,6 +42,9 @@ def prepare(
         # would change the dynamics.
         over = list(dict.fromkeys([dim, *(flags["over"] or ())]))
         ds = ds.ret.gaussianize(dim=dim, over=over)
+    if all(variable.chunks is None for variable in ds.data_vars.values()):
+        # Tables are in memory. Only lazy work shows its progress, or reaches a cluster.
+        ds = ds.assign({name: ds.variables[name].chunk() for name in data_variables(ds, dim)})
     return ds, where
 
 
