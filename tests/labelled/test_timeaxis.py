@@ -237,6 +237,8 @@ RANDOM = np.random.default_rng(0).integers(1, 6, 200).cumsum()
         (np.r_[0:100, 100:140:2], {}, "frequency between 100 and 102"),
         (np.r_[0:100, 100:200:1.01], {}, "frequency"),
         (["a", "b"], {}, "holds text"),
+        ([195011, 195012, 195101, 195102], {}, "spell dates.*'%Y%m'"),
+        ([19501115, 19501215, 19510115, 19510215], {}, "spell dates.*'%Y%m%d'"),
         ([1], {}, "needs two rows"),
         ([1, 2], {"per": "day"}, "unit of 'time'"),
         ([1, 2], {"per": "week"}, "Choose one of"),

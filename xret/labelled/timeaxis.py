@@ -156,11 +156,8 @@ def read_axis(
     stamps = read_stamps(ds, dim)
     order = _order(stamps, dim)
     stamps = stamps.take(order)
-    if dt is None and stamps.variable.dtype.kind in "US":
-        raise XretError(
-            f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
-            "or give the step with dt= to take the rows as consecutive."
-        )
+    if dt is None:
+        _refuse_spelled_dates(stamps, dim)
     try:
         grid = find_grid(stamps)
     except IrregularError as fault:
@@ -190,6 +187,24 @@ def _check_options(dt: object, per: object) -> None:
         or not 0 < float(dt) < math.inf
     ):
         raise XretError(f"dt must be a positive number, not {dt!r}. Give its unit with per=.")
+
+
+def _refuse_spelled_dates(stamps: Stamps, dim: Hashable) -> None:
+    """Text has no step, and 19500101, 19500201, ... would pass for a step of 100 with gaps."""
+    if stamps.variable.dtype.kind in "US":
+        raise XretError(
+            f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
+            "or give the step with dt= to take the rows as consecutive."
+        )
+    if stamps.in_ticks or not 1e5 <= stamps.numbers[0] <= stamps.numbers[-1] < 3e7:
+        return
+    for spelling, scale in (("%Y%m", 1), ("%Y%m%d", 100)):
+        year, month = np.divmod(stamps.numbers // scale, 100)
+        if 1000 <= year[0] < year[-1] < 3000 and ((month >= 1) & (month <= 12)).all():
+            raise XretError(
+                f"{dim!r} holds numbers that spell dates, such as {stamps.text(0)}. Convert them "
+                f"with pandas.to_datetime(values, format={spelling!r}), or give the step with dt=."
+            )
 
 
 def _order(stamps: Stamps, dim: Hashable) -> slice | np.ndarray:
