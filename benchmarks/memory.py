@@ -23,9 +23,12 @@ def peak_memory(command: list[str]) -> tuple[int, float]:
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen(command, stdout=log, stderr=log)
+        family, listed = [process], start
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
+                if time.perf_counter() - listed > 1:  # listing children is slow
+                    family = [process, *process.children(recursive=True)]
+                    listed = time.perf_counter()
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             time.sleep(0.01)
         if process.returncode:

@@ -6,6 +6,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from xret import XretWarning
 from xret.labelled import chunks
 from xret.labelled.anomalies import anomalies
 from xret.labelled.chunks import whole_series
@@ -129,6 +130,16 @@ def test_slabs_of_prepared_netcdf_files(prepare, tmp_path):
 
 
 @pytest.mark.usefixtures("small_slabs")
+def test_repeated_decompression_is_announced(tmp_path):
+    whole = xr.DataArray(np.tile(VALUES, (1, 2, 1)), dims=DIMS, name="x")
+    whole.to_netcdf(tmp_path / "x.nc", encoding={"x": {"zlib": True, "chunksizes": (1, 32, 6)}})
+    with xr.open_dataset(tmp_path / "x.nc", chunks={}) as ds:
+        with pytest.warns(XretWarning, match="read 8 times"):
+            (out,) = whole_series([ds.x.variable], ["time"])
+        np.testing.assert_array_equal(out, whole)
+
+
+@pytest.mark.usefixtures("small_slabs")
 def test_persisted_chunks_are_not_copied_into_slabs():
     field = xr.Variable(DIMS, (da.from_array(VALUES, (6, -1, -1)) + 0).persist())
     (out,) = whole_series([field], ["time"])
@@ -151,12 +162,26 @@ def test_an_index_of_the_same_field_does_not_hold_the_field(prepare):
     ds = xr.Dataset({"x": (DIMS, da.from_array(values, (2, -1, -1)) + 0)})
     field = prepare(ds).x.variable
     field, index = whole_series([field, field.mean(["lat", "lon"])], ["time"])
+    assert most_held((field * index).sum("time")) < values.nbytes / 2
+
+
+@pytest.mark.usefixtures("small_slabs")
+def test_two_fields_advance_through_their_slabs_together():
+    values = np.tile(VALUES, (1, 3, 1))
+    fields = {f"x{n}": (DIMS, da.from_array(values, (n, -1, -1)) + n) for n in (4, 6)}
+    ds = anomalies(xr.Dataset(fields))
+    x, y = whole_series([ds.x4.variable, ds.x6.variable], ["time"])
+    assert most_held((x * y).sum("time")) < values.nbytes / 2
+
+
+def most_held(result):
+    """The most bytes of finished tasks that two threads keep at once."""
     held = []
 
     def measure(key, result, graph, state, worker):
-        arrays = [state["cache"][k] for k in state["finished"] if k in state["cache"]]
+        arrays = [chunk for key, chunk in state["cache"].items() if key in state["finished"]]
         held.append(sum(getattr(array, "nbytes", 0) for array in arrays))
 
     with dask.callbacks.Callback(posttask=measure):
-        (field * index).sum("time").compute(scheduler="threads", num_workers=2)
-    assert max(held) < values.nbytes / 2
+        result.compute(scheduler="threads", num_workers=2)
+    return max(held)

@@ -7,12 +7,14 @@ each slab reads the input afresh. A cluster needs no slabs: it rechunks through 
 
 import math
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from xret._errors import warn
 
 Chunks = dict[Hashable, tuple[int, ...]]
 
@@ -21,6 +23,7 @@ _SLAB = "384 MiB"  # about two are in memory at a time
 _BLOCK = 32 * _MIB
 _LARGEST_BLOCK = 128 * _MIB
 _GOOD_CELLS = 1024  # what the kernels need to spread their fixed costs
+_MANY_PASSES = 8
 _FEW_BLOCKS = 64  # so few cost little, however small they are
 
 
@@ -49,17 +52,15 @@ def whole_series(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> lis
             _through_disk(array, blocks) if is_large else ready
             for array, ready, is_large in zip(arrays, plain, large, strict=True)
         ]
-    # Every block needs the indices. If they take long, as a mean of the same field does, blocks
-    # would pile up meanwhile; so the fields are not read until the indices are there.
+    fields = [array for array, is_large in zip(arrays, large, strict=True) if is_large]
     indices = [
-        ready.isnull().data.sum()
+        ready
         for array, ready, is_large in zip(arrays, plain, large, strict=True)
         if _is_computed(array) and not is_large
     ]
-    after = sum(indices) if indices else None
+    slabbed = iter(_by_slabs(fields, indices, blocks, slab))
     return [
-        _by_slabs(array, blocks, slab * array.nbytes / total, after) if is_large else ready
-        for array, ready, is_large in zip(arrays, plain, large, strict=True)
+        next(slabbed) if is_large else ready for ready, is_large in zip(plain, large, strict=True)
     ]
 
 
@@ -157,28 +158,70 @@ def _through_disk(array: xr.Variable, blocks: Chunks) -> xr.Variable:
     )
 
 
-def _by_slabs(array: xr.Variable, blocks: Chunks, slab: float, after: Any) -> xr.Variable:
-    """Rechunk with no more than ``slab`` bytes depending on the same reads."""
+def _by_slabs(
+    fields: Sequence[xr.Variable], indices: Sequence[xr.Variable], blocks: Chunks, size: float
+) -> list[xr.Variable]:
+    """Rechunk the fields with no more than ``size`` bytes depending on the same reads.
+
+    Even chunks that look right get slabs: beneath them may lie a rechunk of the whole array.
+    """
+    import dask.array as da
+    from dask.base import tokenize
+
+    cells = size / sum(_series_bytes(field, blocks) for field in fields)
+    stored = max(fields, key=lambda field: field.size).chunksizes
+    slabs = _merge(_merge(blocks, cells, stored), cells, {})
+    # Every block needs the indices. If they take long, as a mean of the same field does, blocks
+    # would pile up meanwhile; so the fields are not read until the indices are there.
+    ready = sum((index.isnull().data.sum() for index in indices), da.zeros(()))
+    token = tokenize(ready.name, [field.data.name for field in fields], slabs, blocks)
+
+    def start(corner: Mapping[Hashable, int]) -> Any:
+        # One task opens a slab of all fields. dask's local schedulers run first whatever became
+        # ready last, so they finish this slab's work before they open another.
+        place = tokenize(token, [corner.get(dim, 0) for dim in slabs])
+        return ready.map_blocks(np.copy, name=f"slab-{place}", meta=np.zeros(()))
+
+    return [_read_slabs(field, blocks, slabs, start) for field in fields]
+
+
+def _read_slabs(
+    field: xr.Variable, blocks: Chunks, slabs: Chunks, start: Callable[[Any], Any]
+) -> xr.Variable:
     import dask.array as da
 
     from xret.labelled.reread import independent
 
-    own = {dim: sizes for dim, sizes in blocks.items() if dim in array.dims}
-    cells = slab / _series_bytes(array, own)
-    # Even chunks that look right get slabs: beneath them may lie a rechunk of the whole array.
-    slabs = _wanted(array, _merge(_merge(own, cells, array.chunksizes), cells, {}))
-    cuts = [list(pairwise(accumulate(sizes, initial=0))) for sizes in slabs.values()]
-    edges = [np.cumsum([0, *sizes]) for sizes in _wanted(array, blocks).values()]
+    _warn_of_decompression(field, {dim: slabs[dim] for dim in field.dims if dim in slabs})
+    cuts = [list(pairwise(accumulate(s, initial=0))) for s in _wanted(field, slabs).values()]
+    edges = [np.cumsum([0, *sizes]) for sizes in _wanted(field, blocks).values()]
 
     def read(spans: list[tuple[int, int]]) -> Any:
-        if len(spans) < array.ndim:
+        if len(spans) < field.ndim:
             return [read([*spans, span]) for span in cuts[len(spans)]]
         wanted = tuple(
-            tuple(np.diff(edge[(edge >= start) & (edge <= stop)]).tolist())
-            for edge, (start, stop) in zip(edges, spans, strict=True)
+            tuple(np.diff(edge[(edge >= first) & (edge <= last)]).tolist())
+            for edge, (first, last) in zip(edges, spans, strict=True)
         )
-        part = array.data[tuple(slice(*span) for span in spans)]
-        return independent(part, after).rechunk(wanted, method="tasks")
+        part = field.data[tuple(slice(*span) for span in spans)]
+        corner = {dim: span[0] for dim, span in zip(field.dims, spans, strict=True)}
+        return independent(part, start(corner)).rechunk(wanted, method="tasks")
 
     joined: Any = da.block(read([]))
-    return array.copy(deep=False, data=joined)
+    return field.copy(deep=False, data=joined)
+
+
+def _warn_of_decompression(array: xr.Variable, slabs: Chunks) -> None:
+    """A stored chunk is decompressed whole, however little of it a slab takes."""
+    if not any(array.encoding.get(key) for key in ("zlib", "zstd", "compression", "compressors")):
+        return
+    stored = array.encoding.get("preferred_chunks", {})
+    passes = math.prod(
+        math.ceil(min(stored.get(dim, 1), sum(sizes)) / max(sizes)) for dim, sizes in slabs.items()
+    )
+    if passes >= _MANY_PASSES:
+        warn(
+            f"To stay within memory, {array.nbytes / 1e9:.2g} GB of compressed input will be read "
+            f"{passes} times. A local cluster reads it once: create a dask.distributed.Client "
+            "first, or use --workers on the command line. Or raise the dask setting xret.slab-size."
+        )

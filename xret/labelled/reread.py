@@ -19,12 +19,12 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 
-def independent(array: da.Array, after: da.Array | None = None) -> da.Array:
+def independent(array: da.Array, after: da.Array) -> da.Array:
     """``array`` from tasks that nothing else shares, started once the scalar ``after`` is done."""
     graph = _tasks(array)
     if graph is None:
         return array
-    token = tokenize(array.name, None if after is None else after.name)
+    token = tokenize(array.name, after.name)
     name = f"reread-{token}"
 
     def new(key: Any) -> Any:
@@ -32,13 +32,12 @@ def independent(array: da.Array, after: da.Array | None = None) -> da.Array:
             return f"{key}-{token}"
         return (name if key[0] == array.name else f"{key[0]}-{token}", *key[1:])
 
-    wait = [] if after is None else [TaskRef((after.name,))]
     layer = {}
     for key, node in graph.items():
         needs = tuple(node.dependencies)
-        inputs = [TaskRef(new(need)) for need in needs] or wait
+        inputs = [TaskRef(new(need)) for need in needs] or [TaskRef((after.name,))]
         layer[new(key)] = Task(new(key), partial(_run, node, needs), *inputs)
-    awaited: list[Any] = [] if after is None else [after]
+    awaited: list[Any] = [after]
     copy = HighLevelGraph.from_collections(name, layer, awaited)
     return da.Array(copy, name, array.chunks, meta=da.utils.meta_from_array(array))
 
