@@ -91,3 +91,10 @@ def test_a_term_outside_its_domain(verb, options):
     assert not result.flag[0, 0] & 128
     assert meanings(result.flag[0, 1]) == {"undefined_term"}
     assert result["joint" if verb == "budget" else "synergy"][..., 1].isnull().all()
+
+
+def test_a_density_that_the_grid_misses():
+    ds = dataset(nonlinear(500, 2))
+    result = ds.ret.transfer(model=xret.Model({"x": "y"}), method="an", bounds=1, errors=False)
+    assert meanings(result.flag[0]) == {"unresolved_density"}
+    assert result.transfer.isnull().all()

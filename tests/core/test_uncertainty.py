@@ -20,6 +20,7 @@ def test_stderr_is_the_jackknife_over_twenty_blocks():
 
 def test_pvalue_is_the_robust_score_test():
     x = nonlinear(300)
+    x -= x[:-1].mean(axis=0)
     terms = oracle.monomials(3, 2)
     others, tested = (
         oracle.design([t for t in terms if (2 in t) == held], x[:-1]) for held in (False, True)
@@ -27,9 +28,25 @@ def test_pvalue_is_the_robust_score_test():
     both = np.column_stack([np.diff(x[:, 1]), tested])
     residuals = both - others @ np.linalg.lstsq(others, both)[0]
     scores = residuals[:, 1:] * residuals[:, :1]
-    statistic = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0)) * (1 - 10 / 299)
+    scaled = (x - x[:-1].mean(axis=0)) / x[:-1].std(axis=0)
+    shared = (scaled[1:] * scaled[:-1]).mean(axis=0)[1:].prod()
+    correction = (1 - 6 / 299) / (1 + 3 * shared / (1 - shared) / 299)
+    total, variance = scores.sum(axis=0), scores.T @ scores / correction
+    together = stats.chi2.sf(total @ np.linalg.solve(variance, total), 4)
+    best = 1 - stats.chi2.cdf(max(total**2 / np.diag(variance)), 1) ** 4
+    expected = stats.cauchy.sf(stats.cauchy.isf([together, best]).mean())
     pvalue = dataset(x).ret.transfer().pvalue.sel(source="z", target="y")
-    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 4), rel=1e-8)
+    assert pvalue == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["mf", "linear"])
+def test_two_slow_series_are_not_linked_too_often(method):
+    ds = dataset(autoregression(0.95 * np.eye(5), 400, runs=(1500,), spinup=200), ("time", "run"))
+    assert (
+        0.03
+        <= (ds.ret.transfer(method=method, sources="x", targets="y").pvalue < 0.05).mean()
+        <= 0.08
+    )
 
 
 @pytest.fixture(scope="module")

@@ -33,7 +33,7 @@ def test_a_small_run_passes_and_shows_what_breaks(results):
     text, passed = calibration.compare(results)
     assert passed, text
     forward = results.false_alarms.sel(scheme="forward")
-    assert forward.sel(case=["hidden driver", "seasonal cycle", "step means"]).min() > 0.3
+    assert forward.sel(case=["hidden driver", "seasonal cycle", "step means"]).min() > 0.15
     assert len(calibration.FIGURES["overview"](results).axes) == 5
 
 

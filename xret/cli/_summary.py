@@ -25,6 +25,7 @@ _REASONS = {
     Flag.ILL_DETERMINED: "the fit is ill-determined",
     Flag.WEAK_INSTRUMENTS: "too little memory from step to step for this scheme",
     Flag.UNDEFINED_TERM: "a term is undefined at some sample",
+    Flag.UNRESOLVED_DENSITY: "the grid does not resolve the density, or an equation on it",
 }
 _CURES = {
     Flag.TOO_FEW_SAMPLES: "lower degrees, or --method linear",
@@ -32,6 +33,7 @@ _CURES = {
     Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --gaussianize for skewed data",
     Flag.ILL_DETERMINED: "lower degrees, or --gaussianize for outliers",
     Flag.WEAK_INSTRUMENTS: "fewer --variables, --method linear or --scheme forward",
+    Flag.UNRESOLVED_DENSITY: "other --bounds or --bins, or --method csm",
 }
 
 

@@ -187,7 +187,8 @@ def _blank_failures(outputs: Outputs, samples: Samples, plan: Plan) -> None:
     spiky = kurtosis > np.maximum(n / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)
     flag = outputs["flag"] | (short | spiky) * Flag.ILL_DETERMINED
     causes = [samples.constant.any(axis=0), flag & Flag.COLLINEAR > 0, flag & FATAL > 0]
-    bits = [int(Flag.CONSTANT), int(Flag.COLLINEAR), int(Flag.UNDEFINED_TERM)]
+    otherwise = Flag.UNDEFINED_TERM if plan.integrals is None else Flag.UNRESOLVED_DENSITY
+    bits = [int(Flag.CONSTANT), int(Flag.COLLINEAR), int(otherwise)]
     outputs["flag"] = flag = np.select(causes, bits, flag)
     failed = flag & FATAL > 0
     own = np.equal.outer(plan.sources, plan.targets)[:, :, None]

@@ -14,10 +14,12 @@ class Flag(IntFlag):
     ILL_DETERMINED = 32
     WEAK_INSTRUMENTS = 64
     UNDEFINED_TERM = 128
+    UNRESOLVED_DENSITY = 256
 
 
-#: With any of these the estimate is NaN. With the others it stands, as doubtful.
-FATAL = Flag.NO_DATA | Flag.TOO_FEW_SAMPLES | Flag.CONSTANT | Flag.COLLINEAR | Flag.UNDEFINED_TERM
+#: With these alone an estimate stands. With any other bit it is NaN.
+DOUBTS = Flag.NEGATIVE_DIFFUSIVITY | Flag.ILL_DETERMINED | Flag.WEAK_INSTRUMENTS
+FATAL = ~DOUBTS
 
 #: Samples for each function of the largest basis: the least for an estimate, and for a sound one.
 FEWEST_PER_TERM = 2

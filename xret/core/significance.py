@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, erfc, fdtrc
 
 from xret.core.algebra import identity, inner, product
 from xret.core.columns import ONE, Column, times
@@ -23,6 +23,11 @@ from xret.core.terms import Array
 #: is right at 5% but 10 to 20 times too thin at 0.05%, where control of false discoveries
 #: operates, and the long-tailed law is right there but too cautious at 5%.
 _LONG_TAIL = 1 / 3
+
+#: Two slow series seem related more often than their length suggests. In simulations of unrelated
+#: red noise the statistic grows by about their shared memory over the length, once for each
+#: variable up to this many. It doubles at most, for random walks.
+_MEMORY_COST = 10
 
 
 class _Link(NamedTuple):
@@ -59,7 +64,7 @@ def p_values(drift: Fit, noise: Fit, plan: Plan) -> dict[str, Pending]:
         return result
 
     return {
-        "pvalue": table(drift, _DriftTest(drift.design, serial), 1),
+        "pvalue": table(drift, _DriftTest(drift.design, plan), 1),
         "pvalue_noise": table(noise, _NoiseTest(noise.design, serial), 2),
     }
 
@@ -88,7 +93,7 @@ def _links(fit: Fit, plan: Plan) -> list[_Link]:
 
 
 def _statistic(samples: Samples, theta: Array, variance: Array) -> Array:
-    return samples.counts[0] * inner(theta, samples.solve(variance, theta)[0])[0, 0]
+    return inner(theta, samples.solve(variance, theta)[0])[0, 0]
 
 
 def _lagged(samples: Samples, columns: list[Column]) -> Pending:
@@ -99,28 +104,59 @@ def _lagged(samples: Samples, columns: list[Column]) -> Pending:
     return lambda: unseen * (lagged() + lagged().swapaxes(0, 1))
 
 
+def _to_primal(design: Design, tested: tuple[int, ...]) -> Array:
+    """Turns the dual columns of some terms into those terms, less what the others explain."""
+    covariance = design.inverse[np.ix_(tested, tested)]
+    return design.samples.solve(covariance, identity(covariance))[0]
+
+
 class _DriftTest:
     """The variance is taken sample by sample, so the noise may vary in any way."""
 
-    def __init__(self, design: Design, serial: bool) -> None:
-        self._design, self._serial = design, serial
+    def __init__(self, design: Design, plan: Plan) -> None:
+        self._design, self._plan = design, plan
 
     def __call__(self, link: _Link) -> Callable[[], tuple[Array, Array]]:
-        design, samples = self._design, self._design.samples
+        design, samples, plan = self._design, self._design.samples, self._plan
         scores = [times(design.dual[k], link.residual) for k in link.tested]
         parts = [samples.mean(scores, scores, jackknife=False)]
-        if self._serial:
+        if plan.serial and design.overlapping:
             parts.append(_lagged(samples, scores))
         unexplained = samples.mean([link.residual], [link.residual], jackknife=False)
+        memories = [
+            samples.mean([samples.factor(v)], [samples.factor(v, offset=1)], jackknife=False)
+            for v in (plan.sources[link.source], plan.targets[link.target])
+        ]
 
         def result() -> tuple[Array, Array]:
-            variance = np.sum([part() for part in parts], axis=0)
-            # Residuals are smaller than the noise, by the share of the samples spent on terms.
-            spare = 1 - len(design.terms) / samples.counts[0]
-            statistic = spare * _statistic(samples, link.theta, variance)
-            return chdtrc(len(scores), statistic), unexplained()[0, 0, 0]
+            n, q = samples.counts[0], len(scores)
+            # The samples spent on the other terms leave residuals that are too small.
+            size = n - (len(design.terms) - q)
+            if plan.serial:
+                shared = np.clip(memories[0]() * memories[1](), 0, 1)[0, 0, 0]
+                cost = min(len(plan.state), _MEMORY_COST) * shared / (1 - shared)
+                size = size / (1 + np.minimum(cost / n, 1))
+            variance = np.sum([part() for part in parts], axis=0) / size
+            together = chdtrc(q, _statistic(samples, link.theta, variance))
+            if q == 1:
+                return together, unexplained()[0, 0, 0]
+            primal = _to_primal(design, link.tested)
+            each = product(primal, link.theta)[:, 0] ** 2 / inner(primal, product(variance, primal))
+            best = -np.expm1(q * np.log1p(-erfc(np.sqrt(np.fmax.reduce(each[:, 0]) / 2))))
+            return _combined(together, best), unexplained()[0, 0, 0]
 
         return result
+
+
+def _combined(together: Array, best: Array) -> Array:
+    """One p-value from that of all the terms together and that of the best one alone.
+
+    A link often lies in one term, which the others dilute. The mean of the two on Cauchy's scale
+    is Cauchy in its tail, however they are related (Liu and Xie, JASA 115, 2020). The cap keeps a
+    p-value next to 1 from cancelling a small one.
+    """
+    scores = [1 / np.tan(np.pi * np.minimum(p, 0.99)) for p in (together, best)]
+    return np.arctan2(2, scores[0] + scores[1]) / np.pi
 
 
 class _NoiseTest:
@@ -154,12 +190,12 @@ class _NoiseTest:
             spread = np.maximum(square - mean**2, 0)
             kept = np.sqrt(np.where(spread > chance, 1 - chance / spread, 0))
             level = (1 - kept) * mean
-            variance = level**2 * self._covariance(link.tested)
+            variance = level**2 * design.inverse[np.ix_(link.tested, link.tested)]
             variance += 2 * level * kept * once() + kept**2 * twice()
             variance *= r2 / (mean**2 + kept**2 * spread)
             if lagged:
                 variance += lagged[0]() * lagged[1]() / 2
-            statistic = _statistic(samples, link.theta, variance)
+            statistic = n * _statistic(samples, link.theta, variance)
             # Heavy tails in both the terms and the squares add to the statistic's variance of 2q.
             # An F law with these degrees of freedom has the same mean and variance.
             excess = (r4 / r2**2 - 3) * (leverage()[0, 0, 0] - q * (q + 2)) / n
@@ -169,18 +205,11 @@ class _NoiseTest:
 
         return result
 
-    def _covariance(self, tested: tuple[int, ...]) -> Array:
-        """mean(W·Wᵀ) for the dual columns W of the tested terms."""
-        return self._design.inverse[np.ix_(tested, tested)]
-
     def _leverage(self, tested: tuple[int, ...]) -> Pending:
         """The mean square of each sample's leverage on the tested terms, times N²."""
         if tested not in self._leverages:
-            samples, covariance = self._design.samples, self._covariance(tested)
-            dual = [self._design.dual[k] for k in tested]
-            primal = samples.atoms.mix(
-                dual, samples.solve(covariance, identity(covariance))[0][:, :, 0]
-            )
+            samples, dual = self._design.samples, [self._design.dual[k] for k in tested]
+            primal = samples.atoms.mix(dual, _to_primal(self._design, tested)[:, :, 0])
             products = [times(*pair) for pair in zip(dual, primal, strict=True)]
             leverage = samples.atoms.sum(products, [1.0] * len(tested))
             self._leverages[tested] = samples.mean([leverage], [leverage], jackknife=False)

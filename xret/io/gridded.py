@@ -26,7 +26,7 @@ def open_raw(path: Path, form: Format) -> xr.Dataset:
     if form == "netcdf3":
         check_complete(path)
     if form == "zarr" and importlib.util.find_spec("zarr") is None:
-        raise XretError(f"{path} is a Zarr store. To read it, run: pip install 'xret[zarr]'")
+        raise XretError(f"{path} is a Zarr store. To read it, run: pip install zarr")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")

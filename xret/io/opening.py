@@ -13,9 +13,8 @@ from xret.io.combine import merge_labelled, same_axis_name, time_dim
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
 from xret.io.tables import Missing, TableOptions, read_table
+from xret.labelled.metadata import FORMAT
 from xret.labelled.timeaxis import data_variables
-
-_FORMAT = 1
 
 
 def open_dataset(
@@ -117,10 +116,10 @@ def open_result(path: PathLike) -> xr.Dataset:
 
 def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
     version = raw.attrs["xret_format"]
-    if not isinstance(version, Integral) or int(version) > _FORMAT:
+    if not isinstance(version, Integral) or int(version) > FORMAT:
         raise XretError(
             f"{file} was written by a newer xret, in format {version}; this one reads format "
-            f"{_FORMAT}. Upgrade with: pip install --upgrade xret"
+            f"{FORMAT}. Upgrade xret to open it."
         )
     try:
         return xr.decode_cf(raw).load()

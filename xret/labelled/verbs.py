@@ -46,7 +46,8 @@ def _hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> 
         cause = (
             f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such means "
             "the default forward difference underestimates links and finds false ones in reverse, "
-            'which scheme="averaged" avoids.'
+            'which scheme="averaged" avoids. That needs memory from step to step, and on a short '
+            'record method="linear": check its flag for weak instruments.'
         )
     else:
         return
