@@ -85,6 +85,7 @@ def test_a_periodic_target_steps_the_short_way_round():
     }
     unwrapped, wrapped = dataset(x), dataset(x).assign(x=lambda ds: ds.x % (2 * np.pi))
     assert np.ptp(x[:, 0]) > 4 * np.pi
+    assert wrapped.ret.fit(**options).drift[0, 1] == pytest.approx(0.06, abs=0.01)
     assert_allclose(
         wrapped.ret.transfer(**options).transfer, unwrapped.ret.transfer(**options).transfer
     )

@@ -4,6 +4,7 @@ import dask
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import xret
 from tests import oracle
@@ -98,3 +99,16 @@ def test_a_density_that_the_grid_misses():
     result = ds.ret.transfer(model=xret.Model({"x": "y"}), method="an", bounds=1, errors=False)
     assert meanings(result.flag[0]) == {"unresolved_density"}
     assert result.transfer.isnull().all()
+
+
+def test_memory_beyond_one_step_is_flagged_until_lags_hold_it():
+    second_order = lfilter([1], [1, -1.5, 0.6], np.random.default_rng(0).normal(size=(480, 2)), 0)
+    ds = dataset(second_order)
+    assert meanings(ds.ret.transfer(method="linear").flag[0]) == {"correlated_noise"}
+    assert not ds.ret.transfer(method="linear", lags=[0, 1]).flag.any()
+
+
+def test_an_outlier_that_only_ends_a_step():
+    x = autoregression([[0.6, 0.3], [0, 0.6]], 300)
+    x[-1, 0] = -999
+    assert meanings(dataset(x).ret.transfer(method="linear").flag[0]) == {"ill_determined"}

@@ -1,6 +1,7 @@
 """The trapezoid and averaged schemes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
@@ -71,3 +72,19 @@ def test_a_variable_without_memory_is_a_weak_instrument(memory, weak):
     result = ds.ret.transfer(method="linear", scheme="averaged")
     assert ((result.flag & 64 > 0) == weak).mean() >= 0.9
     assert result.transfer.sel(source="y", target="x").notnull().all()
+
+
+def test_short_records_of_means_give_no_wild_p_values():
+    fine = autoregression(np.exp(-0.2 / 6) * np.eye(2), 600, runs=(3000,), spinup=300)
+    ds = dataset(fine.reshape(100, 6, 3000, 2).mean(axis=1), ("time", "run"))
+    result = ds.ret.transfer(scheme="averaged")
+    assert result.pvalue.min() > 1e-6
+    assert result.pvalue_noise.min() > 1e-6
+
+
+def test_a_mask_made_from_the_means_is_warned_of(step_means):
+    ds = step_means.isel(run=0).assign_coords(time=pd.date_range("1950", periods=800, freq="ME"))
+    with pytest.warns(xret.XretWarning, match=r"shift\(time=1\)"):
+        ds.ret.transfer(scheme="averaged", where=ds.y > 0)
+    for safe in (ds.time.dt.season == "DJF", ds.time.dt.year > 1980):
+        assert ds.ret.transfer(scheme="averaged", where=safe).n_samples > 150

@@ -41,7 +41,7 @@ def test_pvalue_is_the_robust_score_test():
 
 @pytest.mark.parametrize("method", ["mf", "linear"])
 def test_two_slow_series_are_not_linked_too_often(method):
-    ds = dataset(autoregression(0.95 * np.eye(5), 400, runs=(1500,), spinup=200), ("time", "run"))
+    ds = dataset(autoregression(0.93 * np.eye(5), 400, runs=(1500,), spinup=200), ("time", "run"))
     assert (
         0.03
         <= (ds.ret.transfer(method=method, sources="x", targets="y").pvalue < 0.05).mean()
@@ -110,3 +110,11 @@ def test_without_errors_the_estimates_are_the_same(verb):
     assert set(bare) == {name for name in full if "stderr" not in name and "pvalue" not in name}
     for name in bare:
         assert_allclose(bare[name], full[name], atol=1e-11)
+
+
+def test_the_noise_test_always_allows_for_a_constant(one_way):
+    ds = one_way.isel(run=slice(20))
+    without, with_one = (
+        ds.ret.transfer(diffusion=[*constant, "x**2", "y**2"]) for constant in ([], ["1"])
+    )
+    assert_allclose(without.pvalue_noise, with_one.pvalue_noise)

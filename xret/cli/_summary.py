@@ -26,8 +26,10 @@ _REASONS = {
     Flag.WEAK_INSTRUMENTS: "too little memory from step to step for this scheme",
     Flag.UNDEFINED_TERM: "a term is undefined at some sample",
     Flag.UNRESOLVED_DENSITY: "the grid does not resolve the density, or an equation on it",
+    Flag.CORRELATED_NOISE: "the target remembers more than one step",
 }
 _CURES = {
+    Flag.CORRELATED_NOISE: "--lags 0,1",
     Flag.TOO_FEW_SAMPLES: "lower degrees, or --method linear",
     Flag.COLLINEAR: "leaving a near copy out of --variables",
     Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --gaussianize for skewed data",

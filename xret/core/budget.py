@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from xret.core import flags
 from xret.core.algebra import inner
 from xret.core.columns import ONE, Column, times
 from xret.core.csm import trimmed
 from xret.core.fit import Side
-from xret.core.flags import Flag
 from xret.core.means import ConditionalMeans
-from xret.core.samples import Pending, Samples
+from xret.core.samples import Samples
 from xret.core.terms import Array
 
 
@@ -18,11 +16,6 @@ def evaluate(samples: Samples, side: Side) -> Column:
     if not side.terms:
         return samples.atoms.sum([ONE], [0.0])
     return samples.atoms.sum([samples.term(term) for term in side.terms], side.coefficients[:, 0])
-
-
-def negative_flag(samples: Samples, diffusivity: Column) -> Pending:
-    share = samples.mean([samples.atoms.negative(diffusivity)], [ONE], jackknife=False)
-    return lambda: (share()[0, 0, 0] > flags.NEGATIVE_SHARE) * Flag.NEGATIVE_DIFFUSIVITY
 
 
 class SelfTerms:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xret.core import budget, conditional, flags
+from xret.core import budget, conditional
 from xret.core.algebra import jackknife, quantiles
+from xret.core.diagnostics import negative_flag, sample_flag
 from xret.core.fit import Equations, in_own_units, known_side
 from xret.core.flags import FATAL, Flag
 from xret.core.parts import Parts, Target, integrate
@@ -71,17 +72,17 @@ def _csm(
         Target(samples, plan, target, bases[k], terms[k], None if points is None else points[k])
         for k, target in enumerate(plan.targets)
     ]
-    flag, tests = np.zeros(samples.n_cells, dtype=int), {}
+    tests = {}
     if plan.fitted:
         fits = Equations(samples, plan)
         sides = list(zip(fits.drift.sides(), fits.noise.sides(), strict=True))
-        flag = fits.flag
         if "pvalue" in plan.outputs:
-            tests = p_values(fits.drift, fits.forward_noise, plan)
+            tests = p_values(fits.drift, fits.noise_to_test(), plan)
     pending = [target.parts(*pair) for target, pair in zip(targets, sides, strict=True)]
     parts = [each() for each in pending]
-    for each in parts:
-        each.flag = each.flag | flag
+    if plan.fitted:
+        for each, flag in zip(parts, fits.flag(), strict=True):
+            each.flag = each.flag | flag
     outputs = {name: test() for name, test in tests.items()}
     if plan.conditional == "auto":
         outputs["conditional_degree"] = np.stack([t.means.degree for t in targets]).astype(float)
@@ -161,16 +162,16 @@ def _flag_undefined(parts: list[Parts], totals: Array) -> None:
 def _coefficients(samples: Samples, plan: Plan) -> Outputs:
     fits = Equations(samples, plan)
     scale = samples.scale[list(plan.targets), None, None]
-    negative = [
-        budget.negative_flag(samples, budget.evaluate(samples, s)) for s in fits.noise.sides()
-    ]
+    negative = [negative_flag(samples, budget.evaluate(samples, s)) for s in fits.noise.sides()]
     outputs: Outputs = {}
     for name, fit, power in (("drift", fits.drift, 1), ("diffusivity", fits.noise, 2)):
         values = np.stack([in_own_units(side, samples) for side in fit.sides()])
         values *= scale**power / plan.dt
         outputs |= _with_errors({name: values}, plan, samples.replicate_weights)
         outputs[f"{name}_explained_variance"] = fit.explained_variance()
-    return outputs | {"flag": np.stack([fits.flag | each() for each in negative])}
+    finite = np.isfinite(outputs["drift"].sum(axis=1) + outputs["diffusivity"].sum(axis=1))
+    flag = fits.flag() | np.stack([each() for each in negative]) | ~finite * Flag.UNDEFINED_TERM
+    return outputs | {"flag": flag}
 
 
 def _with_errors(estimates: Outputs, plan: Plan, weights: Array) -> Outputs:
@@ -182,10 +183,7 @@ def _with_errors(estimates: Outputs, plan: Plan, weights: Array) -> Outputs:
 
 def _blank_failures(outputs: Outputs, samples: Samples, plan: Plan) -> None:
     """Reduce each failure to its first cause, and leave NaN there and from a target to itself."""
-    n, kurtosis = samples.counts[0], samples.kurtosis.max(axis=0)
-    short = n < flags.SOUND_PER_TERM * plan.largest_basis
-    spiky = kurtosis > np.maximum(n / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)
-    flag = outputs["flag"] | (short | spiky) * Flag.ILL_DETERMINED
+    flag = outputs["flag"] | sample_flag(samples, plan)
     causes = [samples.constant.any(axis=0), flag & Flag.COLLINEAR > 0, flag & FATAL > 0]
     otherwise = Flag.UNDEFINED_TERM if plan.integrals is None else Flag.UNRESOLVED_DENSITY
     bits = [int(Flag.CONSTANT), int(Flag.COLLINEAR), int(otherwise)]

@@ -12,6 +12,8 @@ from xret.core import stepwise
 from xret.core.algebra import diagonal, inner
 from xret.core.bases import Fourier
 from xret.core.columns import ONE, Column, times
+from xret.core.diagnostics import residual_flag
+from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.regression import Design
 from xret.core.samples import Samples
@@ -20,9 +22,6 @@ from xret.core.terms import Array, Term
 #: Noise of diffusivity g gives the difference of two step means the variance 2g/3, and adjacent
 #: differences the covariance g/6. Both the diffusivity and the long-run variance are 3/2 of it.
 _STEP_MEAN_GAIN = 1.5
-
-#: A residual with less than this share of the response's mean square is rounding error.
-EXACT_FIT = 1e-20
 
 
 @dataclass(frozen=True)
@@ -93,38 +92,46 @@ class Equations:
         self._plan, self._design = plan, cache(partial(Design, samples))
         tendencies = [_tendency(samples, plan, target) for target in plan.targets]
         self.drift = Fit(self._design(plan.drift, plan.scheme), tendencies, plan.select)
-        if plan.scheme == "averaged":
-            # A step mean shares noise with the residual that follows it. Squared, that shared
-            # part would pass for noise that depends on the state. So the diffusivity takes its
-            # shape from residuals that lack it, and only its size from the scheme's own.
-            self.noise = self.forward_noise
-            self.noise.gain = _STEP_MEAN_GAIN * _level(self.drift, self.noise)
-        else:
-            self.noise = self._squared(self.drift)
-            if plan.scheme == "trapezoid":
-                self.noise.gain = _level(self.drift, self.noise)
+        self._doubts = [
+            residual_flag(samples, plan, *pair)
+            for pair in zip(tendencies, self.drift.residuals, strict=True)
+        ]
+        # A step mean shares noise with the residual that follows it. Squared, that shared part
+        # would pass for noise that depends on the state. So under that scheme the diffusivity
+        # takes its shape from residuals that lack it, and only its size from the scheme's own.
+        averaged = plan.scheme == "averaged"
+        self._shape = self._least_squares if averaged else self.drift
+        self.noise = self._squared(self._shape, plan.diffusion)
+        if plan.scheme != "forward":
+            self.noise.gain = _level(self.drift, self.noise) * (_STEP_MEAN_GAIN if averaged else 1)
 
-    def _squared(self, drift: Fit) -> Fit:
+    def _squared(self, drift: Fit, terms: tuple[Term, ...]) -> Fit:
         squares = [times(residual, residual) for residual in drift.residuals]
-        return Fit(self._design(self._plan.diffusion, "forward"), squares, self._plan.select)
+        return Fit(self._design(terms, "forward"), squares, self._plan.select)
 
     @cached_property
-    def forward_noise(self) -> Fit:
-        """The diffusivity from the residuals of least squares, which are the ones to test.
-
-        Those of the other schemes hold the step's end, so that sampling error in a nonlinear
-        term of the drift looks like noise that depends on the state.
-        """
+    def _least_squares(self) -> Fit:
         plan = self._plan
         if plan.scheme == "forward":
-            return self.noise
-        return self._squared(
-            Fit(self._design(plan.drift, "forward"), self.drift.responses, plan.select)
-        )
+            return self.drift
+        return Fit(self._design(plan.drift, "forward"), self.drift.responses, plan.select)
 
-    @property
+    def noise_to_test(self) -> Fit:
+        """The diffusivity from the residuals of least squares, and with a constant.
+
+        The residuals of the other schemes hold the step's end, so that sampling error in a
+        nonlinear term of the drift looks like noise that depends on the state. And without a
+        constant, any positive term would be needed to stand in for it.
+        """
+        terms = tuple(dict.fromkeys((*self._plan.diffusion, Term())))
+        if self._shape is self._least_squares and terms == self._plan.diffusion:
+            return self.noise
+        return self._squared(self._least_squares, terms)
+
     def flag(self) -> Array:
-        return self.drift.design.flag | self.noise.design.flag
+        """(target, cell)."""
+        shared = self.drift.design.flag | self.noise.design.flag
+        return shared | np.stack([doubt() for doubt in self._doubts])
 
 
 def _level(drift: Fit, noise: Fit) -> Array:
@@ -143,8 +150,11 @@ def _tendency(samples: Samples, plan: Plan, target: int) -> Column:
     step = samples.atoms.sum(ends, [1.0, -1.0])
     if not isinstance(plan.conditional, Fourier):
         return step
-    # The short way round: undo a jump of more than half a period, up or down.
-    period = plan.conditional.period / samples.scale[target]
+    # The short way round: undo a jump of more than half a period, up or down. Values that span
+    # more than a period were never wrapped, and stay as they are.
+    values = samples.values(target)
+    wrapped = np.nanmax(values, axis=1) - np.nanmin(values, axis=1) <= plan.conditional.period
+    period = wrapped * plan.conditional.period / samples.scale[target]
     unit = np.ones_like(period)
     jumps = [
         samples.atoms.negative(samples.atoms.sum([step, ONE], np.stack([sign * unit, period / 2])))

@@ -15,10 +15,13 @@ class Flag(IntFlag):
     WEAK_INSTRUMENTS = 64
     UNDEFINED_TERM = 128
     UNRESOLVED_DENSITY = 256
+    CORRELATED_NOISE = 512
 
 
 #: With these alone an estimate stands. With any other bit it is NaN.
-DOUBTS = Flag.NEGATIVE_DIFFUSIVITY | Flag.ILL_DETERMINED | Flag.WEAK_INSTRUMENTS
+DOUBTS = (
+    Flag.NEGATIVE_DIFFUSIVITY | Flag.ILL_DETERMINED | Flag.WEAK_INSTRUMENTS | Flag.CORRELATED_NOISE
+)
 FATAL = ~DOUBTS
 
 #: Samples for each function of the largest basis: the least for an estimate, and for a sound one.
@@ -42,6 +45,13 @@ SOUND_INFORMATION = 100.0
 #: the length of the record is what counts.
 SOUND_EVENTS = 10.0
 ORDINARY_KURTOSIS = 10.0
+
+#: The lag-1 correlation of the residuals is doubtful past this, and past so many standard errors.
+SOUND_CORRELATION = 0.3
+CHANCE_CORRELATION = 4.0
+
+#: A residual with less than this share of the response's mean square is rounding error.
+EXACT_FIT = 1e-20
 
 #: The usual rule of thumb for the F statistic of an instrument.
 STRONG_INSTRUMENT = 10.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xret.core import budget, conditional, csm
+from xret.core.diagnostics import negative_flag
 from xret.core.fit import Side
 from xret.core.means import ConditionalMeans
 from xret.core.plan import Plan
@@ -57,7 +58,7 @@ class Target:
     def parts(self, drift: Side, noise: Side) -> Callable[[], Parts]:
         samples, plan = self._samples, self._plan
         diffusivity = budget.evaluate(samples, noise)
-        negative = budget.negative_flag(samples, diffusivity)
+        negative = negative_flag(samples, diffusivity)
         own = None
         if plan.verb != "specific":
             jackknife = plan.errors and plan.verb == "budget"

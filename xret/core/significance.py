@@ -12,7 +12,8 @@ from scipy.special import chdtrc, erfc, fdtrc
 
 from xret.core.algebra import identity, inner, product
 from xret.core.columns import ONE, Column, times
-from xret.core.fit import EXACT_FIT, Fit
+from xret.core.fit import Fit
+from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.regression import Design
 from xret.core.samples import Pending, Samples
@@ -97,7 +98,11 @@ def _statistic(samples: Samples, theta: Array, variance: Array) -> Array:
 
 
 def _lagged(samples: Samples, columns: list[Column]) -> Pending:
-    """The covariances of some columns one sample apart, either way round, summed."""
+    """The covariances of some columns one sample apart, either way round, summed.
+
+    Added to a variance, the estimate can leave it all but singular and the statistic huge. So it
+    is only ever allowed to raise a p-value.
+    """
     lagged = samples.mean(columns, [samples.atoms.previous(c) for c in columns], jackknife=False)
     n = samples.counts[0]
     unseen = (n - 1) / np.maximum(n - BLOCKS, n / 2)  # the pairs that straddle two blocks
@@ -119,9 +124,8 @@ class _DriftTest:
     def __call__(self, link: _Link) -> Callable[[], tuple[Array, Array]]:
         design, samples, plan = self._design, self._design.samples, self._plan
         scores = [times(design.dual[k], link.residual) for k in link.tested]
-        parts = [samples.mean(scores, scores, jackknife=False)]
-        if plan.serial and design.overlapping:
-            parts.append(_lagged(samples, scores))
+        variance = samples.mean(scores, scores, jackknife=False)
+        lagged = _lagged(samples, scores) if plan.serial and design.overlapping else None
         unexplained = samples.mean([link.residual], [link.residual], jackknife=False)
         memories = [
             samples.mean([samples.factor(v)], [samples.factor(v, offset=1)], jackknife=False)
@@ -136,16 +140,22 @@ class _DriftTest:
                 shared = np.clip(memories[0]() * memories[1](), 0, 1)[0, 0, 0]
                 cost = min(len(plan.state), _MEMORY_COST) * shared / (1 - shared)
                 size = size / (1 + np.minimum(cost / n, 1))
-            variance = np.sum([part() for part in parts], axis=0) / size
-            together = chdtrc(q, _statistic(samples, link.theta, variance))
-            if q == 1:
-                return together, unexplained()[0, 0, 0]
-            primal = _to_primal(design, link.tested)
-            each = product(primal, link.theta)[:, 0] ** 2 / inner(primal, product(variance, primal))
-            best = -np.expm1(q * np.log1p(-erfc(np.sqrt(np.fmax.reduce(each[:, 0]) / 2))))
-            return _combined(together, best), unexplained()[0, 0, 0]
+            p = self._p_value(link, variance() / size)
+            if lagged is not None:
+                p = np.fmax(p, self._p_value(link, (variance() + lagged()) / size))
+            return p, unexplained()[0, 0, 0]
 
         return result
+
+    def _p_value(self, link: _Link, variance: Array) -> Array:
+        q = len(link.tested)
+        together = chdtrc(q, _statistic(self._design.samples, link.theta, variance))
+        if q == 1:
+            return together
+        primal = _to_primal(self._design, link.tested)
+        each = product(primal, link.theta)[:, 0] ** 2 / inner(primal, product(variance, primal))
+        least = erfc(np.sqrt(np.fmax.reduce(each[:, 0]) / 2))
+        return _combined(together, -np.expm1(q * np.log1p(-least)))  # Šidák's correction
 
 
 def _combined(together: Array, best: Array) -> Array:
@@ -193,9 +203,10 @@ class _NoiseTest:
             variance = level**2 * design.inverse[np.ix_(link.tested, link.tested)]
             variance += 2 * level * kept * once() + kept**2 * twice()
             variance *= r2 / (mean**2 + kept**2 * spread)
+            statistic = n * _statistic(samples, link.theta, variance)
             if lagged:
                 variance += lagged[0]() * lagged[1]() / 2
-            statistic = n * _statistic(samples, link.theta, variance)
+                statistic = np.clip(n * _statistic(samples, link.theta, variance), 0, statistic)
             # Heavy tails in both the terms and the squares add to the statistic's variance of 2q.
             # An F law with these degrees of freedom has the same mean and variance.
             excess = (r4 / r2**2 - 3) * (leverage()[0, 0, 0] - q * (q + 2)) / n

@@ -93,7 +93,7 @@ def _checked(options: Options) -> Options:
             raise XretError(f"{name}={value!r} is unknown. Choose one of {list(choices)}.")
     if not isinstance(options.errors, bool | np.bool_):
         raise XretError(f"errors must be True or False, not {options.errors!r}.")
-    trim = options.trim or 0
+    trim = 0 if options.trim is None else options.trim
     if not isinstance(trim, Real) or not 0 <= float(trim) < 0.5:
         raise XretError(
             f"trim is the fraction left out at each end, from 0 to below 0.5, not {trim!r}."
@@ -204,4 +204,6 @@ def _check_verb(options: Options, verb: str, method: str) -> None:
             raise XretError(
                 "fit() estimates the equations that model= already gives. Leave it out."
             )
-        _refuse(options, ["conditional", "trim"], "fit() takes no conditional means.")
+        # A Fourier basis also says that the targets are periodic, which a fit needs to know.
+        unused = ["trim"] if isinstance(options.conditional, Fourier) else ["conditional", "trim"]
+        _refuse(options, unused, "fit() takes no conditional means.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xret._errors import XretError
@@ -14,6 +15,8 @@ from xret.core.timeline import Timeline
 from xret.labelled.options import Options
 from xret.labelled.state import State, pick
 from xret.labelled.timeaxis import TimeAxis, read_axis
+
+_DATES = (pd.DatetimeIndex, xr.CFTimeIndex)
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ def find_sampling(
 
     reach = max(lag for _, lag in plan.state) - min(plan.offsets)
     timeline, labels = _timeline(axis, plan, options, dim in over, reach)
-    steps = timeline.width or len(axis.position) - reach - max(plan.offsets)
+    steps = len(axis.position) - reach - max(plan.offsets)
+    steps = min(steps, timeline.width or steps)
     candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
     needed = flags.FEWEST_PER_TERM * plan.largest_basis
     if candidates < needed:
@@ -87,6 +91,7 @@ def _timeline(
     axis: TimeAxis, plan: Plan, options: Options, over_time: bool, reach: int
 ) -> tuple[Timeline, xr.Variable | None]:
     last, window = int(axis.position[-1]), options.window
+    stride = min(options.stride or 1, last + 1)
     if window is None and over_time:
         if options.stride not in (None, 1):
             raise XretError("stride= is the distance between windows. Give window= too.")
@@ -94,11 +99,11 @@ def _timeline(
         jumps = np.minimum(np.diff(axis.position, prepend=0), reach + 2)
         return Timeline(axis.order, np.cumsum(jumps)), None
     if window is None:
-        origins = np.arange(0, last + 1 - max(plan.offsets), options.stride or 1)
+        origins = np.arange(0, last + 1 - max(plan.offsets), stride)
         return Timeline(axis.order, axis.position, origins, 1, reach), axis.label(origins)
     if window > last:
         raise XretError(f"window={window} is longer than the record's {last} steps. Shorten it.")
-    origins = np.arange(0, last - window + 1, options.stride or 1)
+    origins = np.arange(0, last - window + 1, stride)
     # With known equations each state is a sample, the one that ends the window too.
     width = window if plan.fitted else window + 1
     timeline = Timeline(axis.order, axis.position, origins, width, reach)
@@ -112,6 +117,11 @@ def _aligned(where: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
             f"where= takes a boolean DataArray, such as ds.time.dt.season == 'DJF', not {found}."
         )
     for name in where.dims:
+        if name not in ds.dims and isinstance(where.indexes.get(name), _DATES):
+            raise XretError(
+                f"where= has dates along {name!r}, which is no dimension of the data. Rename it to "
+                "the data's time, or join the two first with xret.merge."
+            )
         if name in ds.indexes and name in where.indexes:
             if where.indexes[name].equals(ds.indexes[name]):
                 continue
@@ -125,3 +135,21 @@ def _aligned(where: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
             "coordinate, or join the two first with xret.merge."
         )
     return where
+
+
+def follows_the_calendar(where: xr.DataArray, dim: Hashable) -> bool:
+    """Whether a mask is plainly a season or a span of time, and so not made from the data."""
+    if dim not in where.dims:
+        return True
+    if where.chunks is not None:
+        return False
+    rows = pd.DataFrame(where.transpose(dim, ...).values.reshape(where.sizes[dim], -1))
+    if (np.diff(rows, axis=0).sum(axis=0) <= 2).all():
+        return True
+    dates = where.indexes.get(dim)
+    if not isinstance(dates, _DATES):
+        return False
+    same_date = rows.groupby(
+        [np.asarray(getattr(dates, part)) for part in ("month", "day", "hour")]
+    )
+    return bool((same_date.min() == same_date.max()).to_numpy().all())

@@ -10,7 +10,7 @@ import xarray as xr
 from xret._errors import warn
 from xret.labelled import blocks, results
 from xret.labelled.options import Names, resolve
-from xret.labelled.sampling import find_sampling
+from xret.labelled.sampling import find_sampling, follows_the_calendar
 from xret.labelled.state import find_state, make_plan
 from xret.labelled.timeaxis import find_dim
 
@@ -27,6 +27,13 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
         plan = replace(plan, dt=sampling.axis.dt, serial=serial)
         if given.get("scheme") is None:
             _hint_at_means(ds, state.names, dim)
+    where = sampling.where
+    if plan.scheme == "averaged" and where is not None and not follows_the_calendar(where, dim):
+        warn(
+            'Under scheme="averaged", a mask made from the step\'s own mean selects on its noise, '
+            "and makes false links. If where= comes from the data, be sure that it is from the "
+            f"step before, as in (ds.y.shift({dim}=1) > 0.5)."
+        )
     arrays = blocks.apply(plan, sampling, [ds.variables[name] for name in state.names])
     return results.assemble(ds, arrays, plan, state, sampling, options, coords)
 

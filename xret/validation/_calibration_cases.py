@@ -105,7 +105,7 @@ CASES: dict[str, Case] = {
     "chain": _continuous(_CHAIN, False, ("x3", "x1")),
     "step means": _continuous(_FAST_AND_SLOW, True, ("x1", "x2")),
     # These break the method's assumptions, to show by how much.
-    "long memory": _discrete(coupling=0, memory=0.98),
+    "long memory": _discrete(coupling=0.02, memory=0.98),
     "hidden driver": _hidden_driver,
     "seasonal cycle": _discrete(coupling=0, cycle=2.0),
     "red forcing": _discrete(noise="red"),

@@ -37,6 +37,7 @@ _MEASURES = {
     "median": "median transfer on the present link, in nats a step",
     "truth": "exact transfer on the present link, in nats a step",
     "bias": "median over the exact transfer, less 1",
+    "correlated": "share of runs flagged for correlated noise in the absent link's target",
     "weak": "share of runs flagged for weak instruments",
 }
 _OTHERS = {
@@ -99,6 +100,7 @@ def _measure(runs: Runs, method: str, scheme: str) -> dict[str, float]:
     )
     absent, link = result.sel(source=source, target=target), result.sel(source="x2", target="x1")
     measures = {"false_alarms": absent.pvalue < LEVEL, "weak": link.flag & 64 > 0}
+    measures["correlated"] = absent.flag & 512 > 0
     if method != "linear":
         measures["false_alarms_noise"] = absent.pvalue_noise < LEVEL
     if np.isnan(runs.truth):
@@ -200,8 +202,16 @@ def _remedies(results: xr.Dataset) -> Iterator[Check]:
 
 def _table(results: xr.Dataset) -> str:
     """Per cent, as the range over the numbers of variables and steps."""
-    names = ["false_alarms", "false_alarms_noise", "power", "coverage", "bias", "weak"]
-    titles = ["false alarms", "(noise)", "power", "coverage", "bias", "weak"]
+    names = [
+        "false_alarms",
+        "false_alarms_noise",
+        "power",
+        "coverage",
+        "bias",
+        "weak",
+        "correlated",
+    ]
+    titles = ["false alarms", "(noise)", "power", "coverage", "bias", "weak", "correlated"]
     lines = [
         "In per cent, as the range over the numbers of variables and steps.",
         f"{'':36}" + "".join(f"{title:>13}" for title in titles),
