@@ -34,28 +34,49 @@ class CompiledEngine:
         assert steps.n_cells % LANES == 0
         assert len(steps.rows) % (BLOCKS * ROWS) == 0
         self._steps, self._atoms = steps, atoms
-        self._inputs = [_tiled(steps.real.T)]
-        self._first_input: dict[Mapped | tuple[int, int], int] = {}
+        #: The tiled arrays, and each input's address in them and its bytes from tile to tile.
+        self._arrays: dict[object, Array] = {}
+        self._inputs: list[tuple[int, int]] = []
+        self._first_input: dict[object, int] = {}
+        self._add("weight", _tiled(steps.real.T))
+        # Where all cells have the same samples, one copy of a series serves every shift.
+        self._alike = steps.rows.shape[1] == 1
+        self._places = (steps.rows[:, 0] if self._alike else np.arange(len(steps.rows))) * ROW
+
+    def _add(self, key: object, tiles: Array, shift: int = 0) -> None:
+        self._arrays[key] = tiles
+        self._inputs.append((tiles.ctypes.data + shift * ROW, tiles.strides[0] * (len(tiles) > 1)))
 
     def _input_of(self, recipe: Read | Mapped, output: int) -> int:
-        key = recipe if isinstance(recipe, Mapped) else (recipe.series, recipe.shift)
+        steps, series, shift = self._steps, recipe.series, recipe.shift
+        key = recipe if isinstance(recipe, Mapped) else (series, shift)
         if key not in self._first_input:
             self._first_input[key] = len(self._inputs)
-            if isinstance(recipe, Read):
-                self._inputs.append(self._gather(recipe.series, recipe.shift))
+            if isinstance(recipe, Mapped):
+                for k, values in enumerate(recipe.function(steps.read(series, shift))):
+                    self._add((key, k), _tiled(values * steps.real.T))
+            elif not self._alike:
+                self._add(key, self._gather(series, steps.rows + shift))
+            elif series in self._arrays:
+                self._add(series, self._arrays[series], shift)
             else:
-                values = recipe.function(self._steps.read(recipe.series, recipe.shift))
-                self._inputs += [_tiled(each * self._steps.real.T) for each in values]
+                every_row = np.arange(len(steps.series[series]))[:, None]
+                self._add(series, self._gather(series, every_row), shift)
         return self._first_input[key] + output
 
-    def _gather(self, series: int, shift: int) -> Array:
-        """One series at every sample. A series that all cells share is stored once."""
-        steps = self._steps
-        cells = max(steps.rows.shape[1], len(steps.columns[series]), LANES)
-        out = _aligned(cells // LANES, len(steps.rows), LANES)
-        rows = np.broadcast_to(steps.rows, (len(steps.rows), cells))
-        columns = np.broadcast_to(steps.columns[series], cells)
-        kernels.gather(steps.series[series], rows, shift, columns, out)
+    def _gather(self, series: int, rows: Array) -> Array:
+        """Some rows of a series, tiled. What all the cells share is stored once."""
+        values, columns = self._steps.series[series], self._steps.columns[series]
+        assert values.dtype in (np.float32, np.float64)
+        cells = max(rows.shape[1], len(columns), LANES)
+        out = _aligned(cells // LANES, len(rows), LANES)
+        kernels.gather(
+            values.ctypes.data,
+            values.itemsize,
+            np.multiply(rows, values.strides[0], order="C"),
+            np.broadcast_to(columns, cells) * values.strides[1],
+            out.ctypes.data,
+        )
         return out
 
     def means(self, requests: Sequence[Request], counts: Array) -> list[Array]:
@@ -66,10 +87,6 @@ class CompiledEngine:
             table[first : first + len(values)] = values
             first += len(values)
         constants = _tiled(table.T) if first else table
-        inputs = [
-            (each.ctypes.data, each.strides[0] * (len(each) > 1), each.shape[1] // BLOCKS * ROW)
-            for each in self._inputs
-        ]
         work = _aligned(len(program.columns) * ROWS + BLOCKS, LANES)
         sums = _aligned(BLOCKS, n_sums, LANES)
         replicates = BLOCKS + 1 if any(request.jackknife for request in requests) else 1
@@ -77,7 +94,8 @@ class CompiledEngine:
         counts = np.ascontiguousarray(counts, dtype=np.float64)
         kernels.sum_products(
             np.array(program.code, dtype=np.intp),
-            np.array(inputs, dtype=np.intp),
+            np.array(self._inputs, dtype=np.intp),
+            self._places,
             work.ctypes.data,
             constants.ctypes.data,
             program.n_constants,

@@ -12,13 +12,16 @@ from xret.core.compiled.vectors import (
     ROW,
     filled,
     fold,
+    number,
+    number32,
     panel,
     row,
+    row32,
     spread,
     store,
     where_above,
 )
-from xret.core.steps import BLOCKS, LANES
+from xret.core.steps import BLOCKS, LANES, ROWS
 from xret.core.terms import Array
 
 # Instructions, with their operands. The first column is the constant 1.
@@ -33,22 +36,46 @@ SUMS = 6  # column, count, then (other column, running sum) for each
 _kernel = njit(nogil=True, error_model="numpy")
 
 
+#: Rows to copy from one tile before the next: few enough to stay in cache in any layout.
+_SPAN = 32
+
+
 @_kernel
-def gather(series: Array, rows: Array, shift: int, columns: Array, out: Array) -> None:
-    """out[tile, slot, lane] = series[rows[slot, cell] + shift, columns[cell]]."""
-    tiles, slots, _ = out.shape
-    for slot in range(slots):
-        for tile in range(tiles):
-            for lane in range(LANES):
-                cell = tile * LANES + lane
-                out[tile, slot, lane] = series[rows[slot, cell] + shift, columns[cell]]
+def gather(series: int, width: int, rows: Array, columns: Array, out: int) -> None:
+    """Copy a series of floats, `width` bytes each, to `out` (tile, row, lane).
+
+    `rows` (row, cell) and `columns` (cell,) are byte offsets. A single column of `rows` serves all.
+    """
+    length, shared = rows.shape[0], rows.shape[1] == 1
+    for first in range(0, length, _SPAN):
+        for cell in range(0, columns.size, LANES):
+            adjacent = shared
+            for lane in range(1, LANES):
+                adjacent &= columns[cell + lane] == columns[cell] + lane * width
+            for k in range(first, min(first + _SPAN, length)):
+                to = out + (cell // LANES * length + k) * ROW
+                if adjacent:
+                    at = series + rows[k, 0] + columns[cell]
+                    store(to, row32(at) if width == 4 else row(at))
+                    continue
+                for lane in range(LANES):
+                    at = series + rows[k, 0 if shared else cell + lane] + columns[cell + lane]
+                    store(to + 8 * lane, number32(at) if width == 4 else number(at))
 
 
 @_kernel
 def _run(
-    program: Array, inputs: Array, tile: int, place: int, work: int, constants: int, sums: int
+    program: Array,
+    inputs: Array,
+    places: Array,
+    tile: int,
+    slot: int,
+    length: int,
+    work: int,
+    constants: int,
+    sums: int,
 ) -> None:
-    """Run the program on the panel of samples at the byte offset `place`."""
+    """Run the program on the panel of samples that starts at `slot`."""
     at = 0
     while at < program.size:
         code, first, second = program[at], work + program[at + 1], program[at + 2]
@@ -68,19 +95,21 @@ def _run(
         elif code == PRODUCT:
             store(first, panel(work + second) * panel(work + program[at]))
             at += 1
-        elif code <= READ:
-            value = panel(inputs[second, 0] + tile * inputs[second, 1] + place)
-            if code == READ:
-                centre = constants + program[at]
-                value = (value - spread(row(centre))) * spread(row(centre + ROW)) * panel(work)
-                at += 1
-            store(first, value)
+        elif code == READ:
+            source = inputs[second, 0] + tile * inputs[second, 1]
+            centre, gain = row(constants + program[at]), row(constants + program[at] + ROW)
+            for k in range(ROWS):
+                scaled = (row(source + places[slot + k]) - centre) * gain
+                store(first + k * ROW, scaled * row(work + k * ROW))
+            at += 1
+        elif code == LOAD:
+            store(first, panel(inputs[second, 0] + tile * inputs[second, 1] + slot * ROW))
         elif code == NEGATIVE:
             store(first, where_above(spread(filled(0.0)), panel(work + second), panel(work)))
         else:
             carried = constants + program[at]
             store(first, panel(work + second - ROW))
-            store(first, row(carried) if place % inputs[0, 2] else filled(0.0))
+            store(first, row(carried) if slot % length else filled(0.0))
             store(carried, row(work + second + PANEL - ROW))
             at += 1
 
@@ -89,6 +118,7 @@ def _run(
 def sum_products(
     program: Array,
     inputs: Array,
+    places: Array,
     work: int,
     constants: int,
     n_constants: int,
@@ -101,18 +131,19 @@ def sum_products(
 ) -> None:
     """Run `program` on all samples, and write the means to `out` (sum, replicate, cell).
 
-    `inputs` has each input's address, and its bytes from tile to tile and from block to block.
+    `inputs` has each input's address and its bytes from tile to tile, and `places` the byte offset
+    at which READ finds each slot's sample.
     `constants` is (tile, constant, lane), and `sums` has room for (block, sum, lane).
     """
-    line, span, length = tiles * ROW, n_sums * ROW, inputs[0, 2]
+    line, span, length = tiles * ROW, n_sums * ROW, places.size // BLOCKS
     zero = filled(0.0)
     for tile in range(tiles):
         own = constants + tile * n_constants * ROW
         for place in range(0, BLOCKS * span, ROW):
             store(sums + place, zero)
         for block in range(BLOCKS):
-            for place in range(block * length, (block + 1) * length, PANEL):
-                _run(program, inputs, tile, place, work, own, sums + block * span)
+            for slot in range(block * length, (block + 1) * length, ROWS):
+                _run(program, inputs, places, tile, slot, length, work, own, sums + block * span)
         # Each replicate is the blocks before its own plus those after, so nothing cancels.
         for k in range(n_sums):
             mean = out + k * replicates * line + tile * ROW

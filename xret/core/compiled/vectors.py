@@ -46,30 +46,39 @@ def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _loader(kind: _Vector) -> Any:
+def _loader(kind: Any, stored: Any) -> Any:
+    """Loads what memory holds as the LLVM type `stored`, widened to float64."""
+
     @intrinsic
     def load(_typing: Any, address: Any) -> Any:
-        def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            return builder.load(builder.inttoptr(args[0], kind.llvm.as_pointer()), align=8)
+        def code(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            value = builder.load(builder.inttoptr(args[0], stored.as_pointer()), align=1)
+            return builder.fpext(value, context.get_value_type(kind))
 
         return kind(types.intp), code
 
     return load
 
 
-row, panel = _loader(_row), _loader(_panel)
+number, row, panel = (
+    _loader(types.float64, ir.DoubleType()),
+    _loader(_row, _row.llvm),
+    _loader(_panel, _panel.llvm),
+)
+number32 = _loader(types.float64, ir.FloatType())
+row32 = _loader(_row, ir.VectorType(ir.FloatType(), LANES))
 
 
 @intrinsic
-def store(_typing: Any, address: Any, vector: Any) -> Any:
+def store(_typing: Any, address: Any, value: Any) -> Any:
     def code(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        builder.store(args[1], builder.inttoptr(args[0], vector.llvm.as_pointer()), align=8)
+        builder.store(args[1], builder.inttoptr(args[0], args[1].type.as_pointer()), align=8)
 
-    return types.void(types.intp, vector), code
+    return types.void(types.intp, value), code
 
 
 @intrinsic
-def filled(_typing: Any, number: Any) -> Any:
+def filled(_typing: Any, value: Any) -> Any:
     """A row of one number."""
 
     def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
