@@ -86,6 +86,15 @@ def test_where(run, flags, mask):
     check(ds.ret.transfer(where=mask(ds)))
 
 
+def test_step_means_are_chosen_by_the_step_before(run):
+    printed = run("transfer coupled.csv --where 'y>0' --scheme averaged -o out.nc")
+    assert "step before" in printed.err
+    assert "Warning" not in printed.err
+    ds = xret.open_dataset("coupled.csv")
+    with pytest.warns(xret.XretWarning, match="step before"):
+        check(ds.ret.transfer(where=ds.y.shift(time=1) > 0, scheme="averaged"))
+
+
 def test_preparation_follows_the_time_range(run):
     run(
         "transfer coupled.csv --start 1900-06 --end 1960 --anomalies --detrend 2 --standardize "

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 
 from xret._errors import XretError, warn
 from xret.cli._computing import Computer
+from xret.cli._console import say
 from xret.cli._inputs import Inputs
 from xret.cli._syntax import Condition, Index
 from xret.io import merge
@@ -36,7 +38,7 @@ def prepare(
     if flags["anomalies"]:
         degree = {} if flags["detrend"] is None else {"detrend": flags["detrend"]}
         ds = ds.ret.anomalies(standardize=flags["standardize"], dim=dim, **degree)
-    where = _where(ds, dim, flags["where"])
+    where = _where(ds, dim, flags["where"], earlier=flags["scheme"] == "averaged")
     if flags["gaussianize"]:
         # One transform for all steps, also in a transient ensemble: another for each step
         # would change the dynamics.
@@ -139,13 +141,20 @@ def select(ds: xr.Dataset, pairs: Sequence[tuple[str, str]]) -> xr.Dataset:
     return ds
 
 
-def _where(ds: xr.Dataset, dim: Hashable, conditions: Sequence[Condition]) -> xr.DataArray | None:
+def _where(
+    ds: xr.Dataset, dim: Hashable, conditions: Sequence[Condition], *, earlier: bool
+) -> xr.DataArray | None:
+    """With `earlier`, variables are read a step back: a step's own mean holds its noise."""
     masks = []
     for condition in conditions:
         if condition.variable is not None:
             numeric = [name for name in ds.variables if ds[name].dtype.kind in "biuf"]
             pick(condition.variable, numeric, "--where", "variables")
             masks.append(condition.holds(ds[condition.variable]))
+            if earlier and dim in masks[-1].dims:
+                masks[-1] = masks[-1].sortby(dim).shift({dim: 1}, fill_value=False)
+                say(f"Note: for --scheme averaged, {condition.text} is read at the step before.")
+                warnings.filterwarnings("ignore", ".*a mask made from the step's own mean")
         elif hasattr(getattr(ds[dim], "dt", None), "month"):
             masks.append(condition.holds(ds[dim].dt.month))
         else:
