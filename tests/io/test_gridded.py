@@ -1,5 +1,8 @@
 """NetCDF files and Zarr stores, written raw so that xarray has no say in the expected values."""
 
+import subprocess
+import sys
+
 import dask
 import netCDF4
 import numpy as np
@@ -322,3 +325,20 @@ def test_results_come_back_whole(tmp_path, opener):
 def test_data_are_not_a_result(tmp_path):
     with pytest.raises(XretError, match="not an xret result"):
         open_result(write(tmp_path / "a.nc", [0, 1]))
+
+
+def test_a_file_with_strings_can_be_opened_again_and_again(tmp_path):
+    """HDF5 would crash the process, so this runs in one of its own."""
+    path = tmp_path / "stations.nc"
+    xr.Dataset({"x": (("station", "time"), np.ones((2, 9)))}, {"station": ["a", "bc"]}).to_netcdf(
+        path
+    )
+    script = """
+import sys, xarray, xret
+for also in (xret, xarray):
+    held = also.open_dataset(sys.argv[1])
+    for _ in range(4):
+        ds = xret.open_dataset(sys.argv[1])
+        assert ds.x.sum().compute() == 18
+"""
+    assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == 0

@@ -12,6 +12,7 @@ import xarray as xr
 
 from xret._errors import XretError
 from xret.io.classic import check_complete
+from xret.io.handles import shared_store
 from xret.io.paths import Format
 from xret.io.repair import repair_time
 
@@ -30,8 +31,9 @@ def open_raw(path: Path, form: Format) -> xr.Dataset:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            engine = "zarr" if form == "zarr" else "netcdf4"
-            return xr.open_dataset(path, engine=engine, decode_cf=False, cache=False)
+            if form == "zarr":
+                return xr.open_dataset(path, engine="zarr", decode_cf=False, cache=False)
+            return xr.open_dataset(shared_store(path), decode_cf=False, cache=False)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise XretError(

@@ -10,6 +10,7 @@ import xarray as xr
 from xret._errors import XretError
 from xret.io import gridded
 from xret.io.combine import merge_labelled, same_axis_name, time_dim
+from xret.io.handles import release
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
 from xret.io.tables import Missing, TableOptions, read_table
@@ -131,12 +132,12 @@ def _open_gridded(file: Path, form: Format, missing: Sequence[float], chunks: An
     raw = gridded.open_raw(file, form)
     try:
         if "xret_format" in raw.attrs and "target" in raw.variables:
-            return _load_result(raw, file)
+            with raw:
+                return _load_result(raw, file)
         ds = gridded.decode(raw, file, form, missing)
         return gridded.chunk(ds, chunks, f"{file.resolve()}{file.stat().st_mtime_ns}{missing}")
     finally:
-        # xarray reopens the file when data are read, and until then it is not held.
-        raw.close()
+        release(raw)
 
 
 def _named(ds: xr.Dataset, name: str | None, file: Path) -> xr.Dataset:
