@@ -57,7 +57,7 @@ def test_the_engines_agree(ds, verb, options):
 
 def test_both_solvers_match_lapack_and_drop_what_is_singular():
     rng = np.random.default_rng(0)
-    terms, right = rng.standard_normal((8, 30, 5)), rng.standard_normal((8, 5, 2))
+    terms, right = rng.standard_normal((72, 30, 5)), rng.standard_normal((72, 5, 2))
     terms[0, :, 4] = 0
     gram = terms.mT @ terms
     for solve in (algebra.solve, CompiledEngine.solve):

@@ -15,7 +15,10 @@ from xret.core.terms import Array
 from xret.core.timeline import Timeline
 
 #: The working memory of a batch, in float64 values: enough to hide Python's cost for each batch.
-_BATCH_VALUES = 8_000_000
+_BATCH_VALUES = 20_000_000
+
+#: Cells that differ in their samples take about this many times the memory of those that do not.
+_RAGGED_COST = 4
 
 
 def dtype_of(name: str) -> np.dtype:
@@ -52,23 +55,23 @@ def run(
         if keep is not None:
             valid = valid & timeline.regular(fields[-1][batch], np.dtype(bool), False)
         places = np.arange(n_cells)[batch]
-        valid = np.broadcast_to(valid, (*valid.shape[:2], len(places)))
+        valid = valid.reshape(-1, valid.shape[2])
         flat = [each.reshape(-1, each.shape[2]) for each in values]
         if timeline.origins is None:
-            group = _Group(flat, valid.reshape(-1, len(places)), np.arange(len(places)), places)
-            group.estimate(plan, outputs)
+            _Group(flat, valid, np.arange(len(places)), places).estimate(plan, outputs, size)
             continue
-        rows = (np.arange(members)[:, None] * valid.shape[1] + np.arange(timeline.width)).ravel()
+        valid = np.broadcast_to(valid, (len(valid), len(places)))
+        rows = (np.arange(members)[:, None] * timeline.length + np.arange(timeline.width)).ravel()
         for some in _ranges(n_windows, size):
             origins = timeline.origins[some]
             group = _Group(
                 flat,
-                valid.reshape(-1, len(places))[rows[:, None] + origins].reshape(len(rows), -1),
+                valid[rows[:, None] + origins].reshape(len(rows), -1),
                 np.tile(np.arange(len(places)), len(origins)),
                 (np.arange(n_windows)[some, None] * n_cells + places).ravel(),
                 (rows, origins.repeat(len(places))),
             )
-            group.estimate(plan, outputs)
+            group.estimate(plan, outputs, size)
     return {k: v.reshape(*v.shape[:-1], n_windows, *cells) for k, v in outputs.items()}
 
 
@@ -84,16 +87,17 @@ def _batch_size(plan: Plan, candidates: int) -> int:
     variables, targets = len(plan.state), len(plan.targets)
     terms = max([plan.largest_basis, *(len(e.drift + e.diffusivity) for e in plan.equations or ())])
     basis = 11 if plan.conditional == "auto" else plan.n_conditional
-    columns = variables * len(plan.offsets)
+    columns = variables * (1 if plan.compiled else len(plan.offsets))
     if not plan.compiled:
         columns += 6 * terms + targets * (6 * basis + 2 * variables + 8)
-    elif not plan.polynomial:
+    elif not plan.plain:
         columns += 3 * terms + 6 * targets * basis
     sums = 3 * terms**2 + targets * (4 * basis * (basis + terms))
     if plan.verb == "specific":
         sums += plan.sizes["point"] * (6 * variables * targets + basis**2)
     size = _BATCH_VALUES // (slots * columns + sums * (BLOCKS + 1))
-    return max(size, LANES if plan.compiled else 1)
+    # NumPy's own cost for each cell is higher, so smaller batches hide Python's as well.
+    return max(size, LANES) if plan.compiled else max(size // 4, 1)
 
 
 class _Field:
@@ -120,7 +124,7 @@ class _Group:
     """Estimates that read the same few series. Each is one cell in one window."""
 
     series: Sequence[Array]
-    #: (candidate, estimate): whether the candidate step is a sample.
+    #: (candidate, estimate): whether the candidate step is a sample. One column may serve all.
     valid: Array
     #: For each estimate, its column in the series and its place in the outputs.
     columns: Array
@@ -128,8 +132,8 @@ class _Group:
     #: The candidates' rows in a window at the start, and each estimate's offset from those.
     windows: tuple[Array, Array] | None = None
 
-    def estimate(self, plan: Plan, outputs: Outputs) -> None:
-        counts = self.valid.sum(axis=0, dtype=np.int32)
+    def estimate(self, plan: Plan, outputs: Outputs, size: int) -> None:
+        counts = np.broadcast_to(self.valid.sum(axis=0, dtype=np.int32), self.places.shape)
         enough = counts >= flags.FEWEST_PER_TERM * plan.largest_basis
         outputs["n_samples"][self.places] = counts
         outputs["flag"][:, self.places] = np.where(counts, Flag.TOO_FEW_SAMPLES, Flag.NO_DATA)
@@ -137,17 +141,23 @@ class _Group:
         complete = counts == self.valid.any(axis=1).sum()
         for chosen, alike in ((enough & complete, True), (enough & ~complete, False)):
             which = np.flatnonzero(chosen)
-            for careful in (False, True):
-                if which.size:
-                    values, again = estimate(self._steps(which, alike, plan), plan, careful)
-                    for name, value in values.items():
-                        outputs[name][..., self.places[which]] = value[..., : which.size]
-                    which = which[again[: which.size]]
+            cheap = (alike and self.windows is None) or not plan.compiled
+            for some in _ranges(which.size, size if cheap else max(size // _RAGGED_COST, LANES)):
+                self._fill(which[some], alike, plan, outputs)
+
+    def _fill(self, which: Array, alike: bool, plan: Plan, outputs: Outputs) -> None:
+        for careful in (False, True):
+            if which.size:
+                values, again = estimate(self._steps(which, alike, plan), plan, careful)
+                for name, value in values.items():
+                    outputs[name][..., self.places[which]] = value[..., : which.size]
+                which = which[again[: which.size]]
 
     def _steps(self, which: Array, alike: bool, plan: Plan) -> Steps:
         if plan.compiled:
             which = np.append(which, np.full(-which.size % LANES, which[-1]))
-        rows, real = into_blocks(self.valid[:, which[:1] if alike else which])
+        valid = np.broadcast_to(self.valid, (len(self.valid), len(self.places)))
+        rows, real = into_blocks(valid[:, which[:1] if alike else which])
         if self.windows is not None:
             rows = self.windows[0][rows] + self.windows[1][which]
         own, shared = self.columns[which], np.zeros(1, dtype=np.intp)

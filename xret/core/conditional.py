@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import perm
 
 import numpy as np
@@ -9,12 +10,9 @@ import numpy as np
 from xret.core.algebra import quantiles
 from xret.core.bases import Fourier, Spline
 from xret.core.columns import ONE, Column, times
-from xret.core.plan import AUTO_DEGREES, Plan
+from xret.core.plan import AUTO_DEGREES, PLAIN_DEGREE, Plan
 from xret.core.samples import Average, Pending, Samples
 from xret.core.terms import Array
-
-#: Up to this degree plain powers are tried first. They need no extra pass over the samples.
-PLAIN_DEGREE = 4
 
 #: A cell whose powers leave a smaller pivot than this is done again with orthogonal polynomials.
 PLAIN_PIVOT = 1e-4
@@ -43,9 +41,9 @@ class Basis:
         """The average of each function's derivative times each factor: (function, factor, ...)."""
         pending = average(self.columns[order], factors)
         if self.gains is None:
-            return pending
+            return cache(pending)
         gains = self.gains[order]
-        return lambda: (pending().T * gains).T
+        return cache(lambda: np.einsum("k,k...->k...", gains, pending()))
 
 
 def build(samples: Samples, plan: Plan, target: int, careful: bool) -> Basis:

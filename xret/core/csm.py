@@ -1,7 +1,7 @@
 """The Causal Sensitivity Method: transfers from separable terms and conditional means."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ class Sensitivity:
         for a, context in dict.fromkeys((s.a, bool(s.c.factors)) for s in self._splits):
             others = means.basis.functions if context else [ONE]
             factors = [times(samples.term(a), other) for other in others]
-            self._averages[a, context] = cache(means.basis.derivative(order, factors, average))
+            self._averages[a, context] = means.basis.derivative(order, factors, average)
 
     def transfers(self, side: Side, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """The single transfers, in `shape` (variable, ..., replicate, cell), and their synergy."""

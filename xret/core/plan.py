@@ -9,6 +9,9 @@ from xret.core.terms import Array, Equation, Term
 #: The degrees that conditional="auto" chooses among. Below 2 there is no noise transfer.
 AUTO_DEGREES = range(2, 11)
 
+#: Up to this degree plain powers are tried first. They need no extra pass over the samples.
+PLAIN_DEGREE = 4
+
 #: Points of a specific-transfer curve, unless the caller gives them.
 N_QUANTILES = 100
 
@@ -60,13 +63,11 @@ class Plan:
         return self.equations is None and self.integrals is None
 
     @property
-    def polynomial(self) -> bool:
-        """Whether every function is a power, which the compiled engine need not store."""
+    def plain(self) -> bool:
+        """Whether a fit needs only low powers, and so a few passes that all cells share."""
         factors = (f for term in self.drift + self.diffusion for _, f in term.factors)
-        powers = isinstance(self.conditional, int | str) and all(
-            isinstance(f, int) for f in factors
-        )
-        return self.fitted and powers
+        low = isinstance(self.conditional, int) and self.conditional <= PLAIN_DEGREE
+        return self.fitted and low and not self.select and all(isinstance(f, int) for f in factors)
 
     @property
     def offsets(self) -> tuple[int, ...]:

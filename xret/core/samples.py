@@ -32,7 +32,7 @@ class Samples:
         if plan.compiled:
             from xret.core.compiled.engine import CompiledEngine
 
-            self._engine = CompiledEngine(steps, self.atoms)
+            self._engine = CompiledEngine(steps, self.atoms, fuse=plan.plain)
         else:
             self._engine = NumpyEngine(steps, self.atoms)
         self.solve = self._engine.solve

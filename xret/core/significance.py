@@ -149,13 +149,15 @@ class _DriftTest:
 
     def _p_value(self, link: _Link, variance: Array) -> Array:
         q = len(link.tested)
-        together = chdtrc(q, _statistic(self._design.samples, link.theta, variance))
+        statistic = _statistic(self._design.samples, link.theta, variance)
         if q == 1:
-            return together
+            return erfc(np.sqrt(statistic / 2))
         primal = _to_primal(self._design, link.tested)
         each = product(primal, link.theta)[:, 0] ** 2 / inner(primal, product(variance, primal))
         least = erfc(np.sqrt(np.fmax.reduce(each[:, 0]) / 2))
-        return _combined(together, -np.expm1(q * np.log1p(-least)))  # Šidák's correction
+        return _combined(
+            chdtrc(q, statistic), -np.expm1(q * np.log1p(-least))
+        )  # Šidák's correction
 
 
 def _combined(together: Array, best: Array) -> Array:

@@ -40,7 +40,10 @@ class Steps:
 def usable(
     series: Sequence[Array], state: Sequence[tuple[int, int]], offsets: Sequence[int]
 ) -> Array:
-    """Where a sample can start, for series shaped (member, time, cell) with no missing row."""
+    """Where a sample can start, for series shaped (member, time, cell) with no missing row.
+
+    The axis of cells has length 1 if no value is missing that belongs to single cells.
+    """
     shape = np.broadcast_shapes(*(values.shape for values in series))
     shifts = [
         sorted({offset - lag for which, lag in state if which == index for offset in offsets})
@@ -48,12 +51,15 @@ def usable(
     ]
     first = max(0, -min(own[0] for own in shifts))
     last = shape[1] - max(0, *(own[-1] for own in shifts))
-    valid = np.zeros(shape, dtype=bool)
+    valid = np.zeros((*shape[:2], 1), dtype=bool)
     if first < last:
         valid[:, first:last] = True
         for values, own in zip(series, shifts, strict=True):
             finite = np.isfinite(values)
             if not finite.all():
+                valid = np.broadcast_to(
+                    valid, np.broadcast_shapes(valid.shape, finite.shape)
+                ).copy()
                 for shift in own:
                     valid[:, first:last] &= finite[:, first + shift : last + shift]
     return valid

@@ -1,10 +1,7 @@
 """Run the estimators on labelled data: at once on NumPy arrays, block by block on dask arrays."""
 
-import threading
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from math import prod
 from operator import getitem
 from typing import Any
@@ -21,12 +18,13 @@ from xret.core.terms import Array
 from xret.core.timeline import Timeline
 from xret.labelled.chunks import whole_series
 from xret.labelled.sampling import Sampling
+from xret.labelled.threads import one_blas_thread
 
 #: Samples times terms past which compiling, once in each process, saves more than it costs.
 _WORTH_COMPILING = 12_000_000
 
-#: With more terms than this the work is in large matrix products, where BLAS is faster.
-_COMPILED_TERMS = 70
+#: With more terms than this, the fewest cells that the compiled engine takes need too much memory.
+_COMPILED_TERMS = 250
 
 #: Windows are split among tasks, so that each makes about this many estimates.
 _ESTIMATES_PER_TASK = 20_000
@@ -48,7 +46,7 @@ class _Job:
         arrays = [self._arranged(*pair) for pair in zip(blocks, self.axes, strict=True)]
         keep = arrays.pop() if self.masked else None
         timeline = self.timeline if origins is None else self.timeline.windows(origins)
-        with _one_blas_thread():
+        with one_blas_thread():
             outputs = cells.run(self.plan, timeline, arrays, keep, self.pooled)
         if origins is not None:
             return outputs
@@ -126,28 +124,3 @@ def _compiled(plan: Plan, sampling: Sampling) -> bool:
     work = sampling.estimates * sampling.candidates * plan.largest_basis
     suited = plan.integrals is None and plan.largest_basis <= _COMPILED_TERMS
     return suited and sampling.estimates >= LANES and work >= _WORTH_COMPILING
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_lock = threading.Lock()
-_limits: list[Any] = []
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """BLAS threads would multiply with dask's. The last block to finish lifts the limit."""
-    with _lock:
-        _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _limits.pop()
-            if limit is not None:
-                limit.restore_original_limits()

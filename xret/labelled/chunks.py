@@ -19,12 +19,12 @@ from xret._errors import warn
 Chunks = dict[Hashable, tuple[int, ...]]
 
 _MIB = 2**20
-_SLAB = "384 MiB"  # about two are in memory at a time
+_SLAB = "320 MiB"  # about two are in memory at a time
 _BLOCK = 32 * _MIB
 _LARGEST_BLOCK = 128 * _MIB
 _GOOD_CELLS = 1024  # what the kernels need to spread their fixed costs
 _MANY_PASSES = 8
-_FEW_BLOCKS = 64  # so few cost little, however small they are
+_FEW_BLOCKS = 24  # so few cost little, however small they are
 
 
 def whole_series(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> list[xr.Variable]:
@@ -109,7 +109,7 @@ def _blocks(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> Chunks:
     largest = max(ideal, _LARGEST_BLOCK / per_cell) if count >= 2 * threads else 1.5 * ideal
     if _cells(given) > largest:
         return _split(given, ideal)
-    if count > _FEW_BLOCKS and _cells(given) < min(ideal, _GOOD_CELLS) / 2:
+    if count > _FEW_BLOCKS and _cells(given) < min(ideal, 4 * _GOOD_CELLS) / 2:
         return _merge(given, ideal, {})
     return given
 

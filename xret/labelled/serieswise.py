@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xret._errors import XretError
-from xret.labelled.blocks import _one_blas_thread
 from xret.labelled.chunks import whole_series
+from xret.labelled.threads import one_blas_thread
 from xret.labelled.timeaxis import data_variables
 
 _BATCH = 2**18  # values at a time, so that the float64 temporaries stay in cache
@@ -88,7 +88,7 @@ def _in_batches(
     values = moved.reshape(samples, cells)
     out = np.empty(values.shape, _float_type(block.dtype))
     width = max(_FEWEST_CELLS, _BATCH // max(samples, 1))
-    with _one_blas_thread():
+    with one_blas_thread():
         for start in range(0, cells, width):
             batch = slice(start, start + width)
             out[:, batch] = function(np.ascontiguousarray(values[:, batch]))

@@ -5,20 +5,25 @@ from math import prod
 
 import numpy as np
 
+from xret.core import algebra
 from xret.core.columns import Atoms, Mapped, Read
-from xret.core.compiled import kernels
+from xret.core.compiled import fused, kernels
 from xret.core.compiled.program import Program
 from xret.core.compiled.vectors import ROW
 from xret.core.reference import Request
 from xret.core.steps import BLOCKS, LANES, ROWS, Steps
 from xret.core.terms import Array
 
+#: Programs of up to this many words compile in about a second.
+_LONGEST_FUSED = 2500
 
-def _aligned(*shape: int) -> Array:
-    """An empty array whose rows do not straddle cache lines."""
-    memory = np.empty(prod(shape) + LANES)
-    skip = -memory.ctypes.data % ROW // 8
-    return memory[skip : skip + prod(shape)].reshape(shape)
+
+def _aligned(*shape: int, width: int = 8) -> Array:
+    """An empty array of floats, `width` bytes each, whose rows do not straddle cache lines."""
+    size = prod(shape)
+    memory = np.empty(size + ROW // width, f"f{width}")
+    skip = -memory.ctypes.data % ROW // width
+    return memory[skip : skip + size].reshape(shape)
 
 
 def _tiled(values: Array) -> Array:
@@ -28,12 +33,21 @@ def _tiled(values: Array) -> Array:
     return tiles
 
 
+def _take(means: Array, places: Array) -> Array:
+    """The means at `places`, without a copy where they lie in order."""
+    first, *rest = places.ravel().tolist()
+    if rest == list(range(first + 1, first + places.size)):
+        return means[first : first + places.size].reshape(*places.shape, *means.shape[1:])
+    return means[places]
+
+
 class CompiledEngine:
-    def __init__(self, steps: Steps, atoms: Atoms) -> None:
+    def __init__(self, steps: Steps, atoms: Atoms, fuse: bool) -> None:
         # The kernels check no bounds.
         assert steps.n_cells % LANES == 0
         assert len(steps.rows) % (BLOCKS * ROWS) == 0
-        self._steps, self._atoms = steps, atoms
+        self._steps, self._atoms, self._fuse = steps, atoms, fuse
+        self._used = int(steps.real.reshape(BLOCKS, -1, steps.real.shape[1]).any(axis=(0, 2)).sum())
         #: The tiled arrays, and each input's address in them and its bytes from tile to tile.
         self._arrays: dict[object, Array] = {}
         self._inputs: list[tuple[int, int]] = []
@@ -41,13 +55,15 @@ class CompiledEngine:
         self._add("weight", _tiled(steps.real.T))
         # Where all cells have the same samples, one copy of a series serves every shift.
         self._alike = steps.rows.shape[1] == 1
-        self._places = (steps.rows[:, 0] if self._alike else np.arange(len(steps.rows))) * ROW
+        self._places = steps.rows[:, 0].copy() if self._alike else np.arange(len(steps.rows))
 
     def _add(self, key: object, tiles: Array, shift: int = 0) -> None:
         self._arrays[key] = tiles
-        self._inputs.append((tiles.ctypes.data + shift * ROW, tiles.strides[0] * (len(tiles) > 1)))
+        self._inputs.append(
+            (tiles.ctypes.data + shift * tiles.strides[1], tiles.strides[0] * (len(tiles) > 1))
+        )
 
-    def _input_of(self, recipe: Read | Mapped, output: int) -> int:
+    def _input_of(self, recipe: Read | Mapped, output: int) -> tuple[int, int]:
         steps, series, shift = self._steps, recipe.series, recipe.shift
         key = recipe if isinstance(recipe, Mapped) else (series, shift)
         if key not in self._first_input:
@@ -62,14 +78,14 @@ class CompiledEngine:
             else:
                 every_row = np.arange(len(steps.series[series]))[:, None]
                 self._add(series, self._gather(series, every_row), shift)
-        return self._first_input[key] + output
+        return self._first_input[key] + output, steps.series[series].itemsize
 
     def _gather(self, series: int, rows: Array) -> Array:
         """Some rows of a series, tiled. What all the cells share is stored once."""
         values, columns = self._steps.series[series], self._steps.columns[series]
         assert values.dtype in (np.float32, np.float64)
         cells = max(rows.shape[1], len(columns), LANES)
-        out = _aligned(cells // LANES, len(rows), LANES)
+        out = _aligned(cells // LANES, len(rows), LANES, width=values.itemsize)
         kernels.gather(
             values.ctypes.data,
             values.itemsize,
@@ -89,36 +105,47 @@ class CompiledEngine:
         constants = _tiled(table.T) if first else table
         work = _aligned(len(program.columns) * ROWS + BLOCKS, LANES)
         sums = _aligned(BLOCKS, n_sums, LANES)
-        replicates = BLOCKS + 1 if any(request.jackknife for request in requests) else 1
+        replicated = np.zeros(n_sums, dtype=bool)
+        for request, places in zip(requests, program.places, strict=True):
+            replicated[places] |= request.jackknife
+        replicates = BLOCKS + 1 if replicated.any() else 1
         means = _aligned(n_sums, replicates, cells)
         counts = np.ascontiguousarray(counts, dtype=np.float64)
+        code = np.array([word for each in program.instructions for word in each], dtype=np.intp)
+        loop = None
+        if self._fuse and code.size <= _LONGEST_FUSED:
+            loop = fused.fuse(tuple(program.instructions))
         kernels.sum_products(
-            np.array(program.code, dtype=np.intp),
+            code,
+            0 if loop is None else loop.address,
             np.array(self._inputs, dtype=np.intp),
             self._places,
+            self._used,
             work.ctypes.data,
             constants.ctypes.data,
             program.n_constants,
             sums.ctypes.data,
-            n_sums,
+            replicated,
             counts.ctypes.data,
             means.ctypes.data,
             replicates,
             cells // LANES,
         )
         return [
-            means[places] if request.jackknife else means[places, :1]
+            _take(means if request.jackknife else means[:, :1], places)
             for request, places in zip(requests, program.places, strict=True)
         ]
 
     @staticmethod
     def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
         assert matrix.shape == (len(right), len(right), *right.shape[2:])
-        assert matrix.shape[-1] % LANES == 0
+        count = prod(right.shape[2:])
+        if count < LANES * ROWS:
+            return algebra.solve(matrix, right)
         matrix, right = (np.ascontiguousarray(each, dtype=np.float64) for each in (matrix, right))
         n, m = right.shape[:2]
         solution, shares = _aligned(*right.shape), _aligned(n, *right.shape[2:])
-        work = _aligned(n * n + n, LANES)
+        work = _aligned(n * n + n, ROWS, LANES)
         a, b, x, p, w = (each.ctypes.data for each in (matrix, right, solution, shares, work))
-        kernels.solve(a, b, x, p, w, n, m, prod(right.shape[2:]) // LANES)
+        kernels.solve(a, b, x, p, w, n, m, count)
         return solution, shares

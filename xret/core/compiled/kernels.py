@@ -4,16 +4,19 @@ They compile on first use and are never cached on disk, where concurrent writers
 installs have broken numba's cache. dask supplies the threads.
 """
 
-from numba import njit
+from numba import int64, njit
 
 from xret.core.algebra import NEGLIGIBLE
 from xret.core.compiled.vectors import (
     PANEL,
     ROW,
+    call,
+    copy_number,
+    copy_number32,
+    copy_row,
+    copy_row32,
     filled,
     fold,
-    number,
-    number32,
     panel,
     row,
     row32,
@@ -26,7 +29,7 @@ from xret.core.terms import Array
 
 # Instructions, with their operands. The first column is the constant 1.
 LOAD = 0  # to, input number
-READ = 1  # to, input number, centre (the gain follows it)
+READ = 1  # to, input number, centre (the gain follows it), bytes in a number
 PRODUCT = 2  # to, left, right
 MIX = 3  # to, count, then (column, weight) for each
 NEGATIVE = 4  # to, column
@@ -53,18 +56,19 @@ def gather(series: int, width: int, rows: Array, columns: Array, out: int) -> No
             for lane in range(1, LANES):
                 adjacent &= columns[cell + lane] == columns[cell] + lane * width
             for k in range(first, min(first + _SPAN, length)):
-                to = out + (cell // LANES * length + k) * ROW
+                to = out + (cell * length + k * LANES) * width
                 if adjacent:
                     at = series + rows[k, 0] + columns[cell]
-                    store(to, row32(at) if width == 4 else row(at))
+                    copy_row32(to, at) if width == 4 else copy_row(to, at)
                     continue
                 for lane in range(LANES):
                     at = series + rows[k, 0 if shared else cell + lane] + columns[cell + lane]
-                    store(to + 8 * lane, number32(at) if width == 4 else number(at))
+                    copy_number32(to, at) if width == 4 else copy_number(to, at)
+                    to += width
 
 
 @_kernel
-def _run(
+def interpret(
     program: Array,
     inputs: Array,
     places: Array,
@@ -99,9 +103,10 @@ def _run(
             source = inputs[second, 0] + tile * inputs[second, 1]
             centre, gain = row(constants + program[at]), row(constants + program[at] + ROW)
             for k in range(ROWS):
-                scaled = (row(source + places[slot + k]) - centre) * gain
-                store(first + k * ROW, scaled * row(work + k * ROW))
-            at += 1
+                place = source + places[slot + k] * LANES * program[at + 1]
+                read = row32(place) if program[at + 1] == 4 else row(place)
+                store(first + k * ROW, (read - centre) * gain * row(work + k * ROW))
+            at += 2
         elif code == LOAD:
             store(first, panel(inputs[second, 0] + tile * inputs[second, 1] + slot * ROW))
         elif code == NEGATIVE:
@@ -117,13 +122,15 @@ def _run(
 @_kernel
 def sum_products(
     program: Array,
+    fused: int,
     inputs: Array,
     places: Array,
+    used: int,
     work: int,
     constants: int,
     n_constants: int,
     sums: int,
-    n_sums: int,
+    replicated: Array,
     counts: int,
     out: int,
     replicates: int,
@@ -131,19 +138,27 @@ def sum_products(
 ) -> None:
     """Run `program` on all samples, and write the means to `out` (sum, replicate, cell).
 
-    `inputs` has each input's address and its bytes from tile to tile, and `places` the byte offset
-    at which READ finds each slot's sample.
-    `constants` is (tile, constant, lane), and `sums` has room for (block, sum, lane).
+    `fused` is the address of the program as machine code, or 0. Of each block's slots only the
+    first `used` hold samples. `inputs` has each input's address and its bytes from tile to tile,
+    and `places` the row at which READ finds each slot's sample. `constants` is (tile, constant,
+    lane), and `sums` has room for (block, sum, lane). A sum that is not `replicated` gets
+    replicate 0 alone.
     """
+    n_sums = replicated.size
     line, span, length = tiles * ROW, n_sums * ROW, places.size // BLOCKS
     zero = filled(0.0)
     for tile in range(tiles):
         own = constants + tile * n_constants * ROW
-        for place in range(0, BLOCKS * span, ROW):
-            store(sums + place, zero)
         for block in range(BLOCKS):
-            for slot in range(block * length, (block + 1) * length, ROWS):
-                _run(program, inputs, places, tile, slot, length, work, own, sums + block * span)
+            first, totals = block * length, sums + block * span
+            if fused:
+                tables = (int64(inputs.ctypes.data), int64(places.ctypes.data))
+                call(fused, (*tables, tile, first, first + used, own, totals))
+                continue
+            for k in range(n_sums):
+                store(totals + k * ROW, zero)
+            for slot in range(first, first + used, ROWS):
+                interpret(program, inputs, places, tile, slot, length, work, own, totals)
         # Each replicate is the blocks before its own plus those after, so nothing cancels.
         for k in range(n_sums):
             mean = out + k * replicates * line + tile * ROW
@@ -152,6 +167,8 @@ def sum_products(
                 store(work + block * ROW, running)
                 running += row(sums + block * span + k * ROW)
             store(mean, running / row(counts + tile * ROW))
+            if not replicated[k]:
+                continue
             running = zero
             for block in range(replicates - 2, -1, -1):
                 size = row(counts + (block + 1) * line + tile * ROW)
@@ -161,37 +178,38 @@ def sum_products(
 
 @_kernel
 def solve(
-    matrix: int, right: int, solution: int, shares: int, work: int, n: int, m: int, tiles: int
+    matrix: int, right: int, solution: int, shares: int, work: int, n: int, m: int, count: int
 ) -> None:
-    """`algebra.solve` on C-ordered arrays whose last axes hold `tiles` rows of systems."""
-    line = tiles * ROW
-    zero, one, negligible = filled(0.0), filled(1.0), filled(NEGLIGIBLE)
+    """`algebra.solve` on C-ordered arrays of `count` systems, at least a panel of them."""
+    line = count * 8
+    zero, one, negligible = spread(filled(0.0)), spread(filled(1.0)), spread(filled(NEGLIGIBLE))
     # Below the diagonal of `work` is L, above it is (L·D)ᵀ, and on it is 1/D.
-    vector = work + n * n * ROW
-    for place in range(0, line, ROW):
+    vector = work + n * n * PANEL
+    for start in range(0, line, PANEL):
+        place = min(start, line - PANEL)  # The last panel overlaps the one before.
         for k in range(n):
             inverse = zero
             for i in range(k, n):
-                entry = value = row(matrix + (i * n + k) * line + place)
+                entry = value = panel(matrix + (i * n + k) * line + place)
                 for j in range(k):
-                    value -= row(work + (i * n + j) * ROW) * row(work + (j * n + k) * ROW)
+                    value -= panel(work + (i * n + j) * PANEL) * panel(work + (j * n + k) * PANEL)
                 if i == k:
                     inverse = where_above(value, negligible * entry, one / value)
                     share = where_above(value, negligible * entry, value / entry)
                     store(shares + k * line + place, share + zero * value)  # NaN stays NaN
-                    store(work + (k * n + k) * ROW, inverse)
+                    store(work + (k * n + k) * PANEL, inverse)
                 else:
-                    store(work + (k * n + i) * ROW, value)
-                    store(work + (i * n + k) * ROW, value * inverse)
+                    store(work + (k * n + i) * PANEL, value)
+                    store(work + (i * n + k) * PANEL, value * inverse)
         for side in range(m):
             for k in range(n):
-                value = row(right + (k * m + side) * line + place)
+                value = panel(right + (k * m + side) * line + place)
                 for j in range(k):
-                    value -= row(work + (k * n + j) * ROW) * row(vector + j * ROW)
-                store(vector + k * ROW, value)
+                    value -= panel(work + (k * n + j) * PANEL) * panel(vector + j * PANEL)
+                store(vector + k * PANEL, value)
             for k in range(n - 1, -1, -1):
-                value = row(vector + k * ROW) * row(work + (k * n + k) * ROW)
+                value = panel(vector + k * PANEL) * panel(work + (k * n + k) * PANEL)
                 for j in range(k + 1, n):
-                    value -= row(work + (j * n + k) * ROW) * row(vector + j * ROW)
-                store(vector + k * ROW, value)
+                    value -= panel(work + (j * n + k) * PANEL) * panel(vector + j * PANEL)
+                store(vector + k * PANEL, value)
                 store(solution + (k * m + side) * line + place, value)

@@ -16,16 +16,17 @@ class Program:
 
     Columns, constants and running sums are three areas of the kernel's memory, and an operand is
     a byte offset into its own area. Input 0 is the weight: 1 at a sample and 0 in the padding.
+    `input_of` gives the input that holds a recipe's output, and the bytes in one of its numbers.
     """
 
     def __init__(
         self,
         requests: Sequence[Request],
         atoms: Atoms,
-        input_of: Callable[[Read | Mapped, int], int],
+        input_of: Callable[[Read | Mapped, int], tuple[int, int]],
     ) -> None:
         self._atoms, self._input_of = atoms, input_of
-        self.code: list[int] = [kernels.LOAD, 0, 0]
+        self.instructions: list[tuple[int, ...]] = [(kernels.LOAD, 0, 0)]
         #: Arrays shaped (constant, cell), in the order of their area.
         self.constants: list[Array] = []
         self.n_constants = 0
@@ -49,7 +50,7 @@ class Program:
                 places.append(self.sums[key])
             if operands:
                 offset = self._column(held)
-                self.code += [kernels.SUMS, offset, len(operands) // 2, *operands]
+                self.instructions.append((kernels.SUMS, offset, len(operands) // 2, *operands))
         table = np.reshape(places, (len(few), len(many)))
         return table if swap else table.T
 
@@ -68,7 +69,7 @@ class Program:
             else:
                 code, operands = self._atom(column[0])
             self.columns[column] = len(self.columns) * PANEL
-            self.code += [code, self.columns[column], *operands]
+            self.instructions.append((code, self.columns[column], *operands))
         return self.columns[column]
 
     def _atom(self, atom: int) -> tuple[int, list[int]]:
@@ -76,9 +77,10 @@ class Program:
         if isinstance(recipe, Read):
             centre = self._constant(recipe.centre[None])
             self._constant(recipe.gain[None])
-            return kernels.READ, [self._input_of(recipe, output), centre]
+            number, width = self._input_of(recipe, output)
+            return kernels.READ, [number, centre, width]
         if isinstance(recipe, Mapped):
-            return kernels.LOAD, [self._input_of(recipe, output)]
+            return kernels.LOAD, [self._input_of(recipe, output)[0]]
         if isinstance(recipe, Mixture):
             weights = recipe.weights[:, output]
             used = np.flatnonzero(weights.any(axis=1))

@@ -36,9 +36,10 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _row, _panel = _Vector(LANES), _Vector(LANES * ROWS)
+ROW_TYPE, ROW32_TYPE = _row.llvm, ir.VectorType(ir.FloatType(), LANES)
 
 # A product and a sum may fuse. Nothing else is relaxed, so NaN behaves as it does in NumPy.
-_FUSE = ("contract",)
+FUSE = ("contract",)
 
 
 def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -46,27 +47,37 @@ def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _loader(kind: Any, stored: Any) -> Any:
+def _loader(kind: _Vector, stored: Any) -> Any:
     """Loads what memory holds as the LLVM type `stored`, widened to float64."""
 
     @intrinsic
     def load(_typing: Any, address: Any) -> Any:
-        def code(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            value = builder.load(builder.inttoptr(args[0], stored.as_pointer()), align=1)
-            return builder.fpext(value, context.get_value_type(kind))
+        def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            value = builder.load(builder.inttoptr(args[0], stored.as_pointer()), align=4)
+            return builder.fpext(value, kind.llvm)
 
         return kind(types.intp), code
 
     return load
 
 
-number, row, panel = (
-    _loader(types.float64, ir.DoubleType()),
-    _loader(_row, _row.llvm),
-    _loader(_panel, _panel.llvm),
-)
-number32 = _loader(types.float64, ir.FloatType())
-row32 = _loader(_row, ir.VectorType(ir.FloatType(), LANES))
+row, row32, panel = _loader(_row, ROW_TYPE), _loader(_row, ROW32_TYPE), _loader(_panel, _panel.llvm)
+
+
+def _copier(size: int) -> Any:
+    @intrinsic
+    def copy(_typing: Any, to: Any, source: Any) -> Any:
+        def code(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+            pointer = ir.VectorType(ir.IntType(32), size // 4).as_pointer()
+            value = builder.load(builder.inttoptr(args[1], pointer), align=1)
+            builder.store(value, builder.inttoptr(args[0], pointer), align=4)
+
+        return types.void(types.intp, types.intp), code
+
+    return copy
+
+
+copy_number, copy_number32, copy_row, copy_row32 = map(_copier, (8, 4, ROW, ROW // 2))
 
 
 @intrinsic
@@ -107,7 +118,7 @@ def fold(_typing: Any, vector: Any) -> Any:
         while width > LANES:
             width //= 2
             halves = (_pick(builder, value, list(range(k, k + width))) for k in (0, width))
-            value = builder.fadd(*halves, flags=_FUSE)
+            value = builder.fadd(*halves, flags=FUSE)
         return value
 
     return _row(_panel), code
@@ -124,11 +135,23 @@ def where_above(_typing: Any, left: Any, right: Any, value: Any) -> Any:
     return value(left, right, value), code
 
 
+@intrinsic
+def call(_typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at an address with a tuple of integers."""
+
+    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        values = [builder.extract_value(args[1], k) for k in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+
+    return types.void(types.intp, arguments), code
+
+
 def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
         def code(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args, flags=_FUSE)
+            return getattr(builder, instruction)(*args, flags=FUSE)
 
         return left(left, right), code
 
