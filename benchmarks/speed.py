@@ -36,36 +36,57 @@ def _dataset(steps: int, rows: int, columns: int, indices: int = 1) -> xr.Datase
     return ds.assign({f"index{i}": ("time", series[:, i].copy()) for i in range(indices)})
 
 
-def _seconds(call: Callable[[], object], threads: int = 2, engine: str = "auto") -> float:
-    """The best of three runs after one that pays for compiling; of one, if runs are long."""
-    times: list[float] = []
-    with dask.config.set({"scheduler": "threads", "num_workers": threads, "xret.engine": engine}):
-        while len(times) < (2 if times and min(times) > 20 else 4):
-            start = time.perf_counter()
-            call()
-            times.append(time.perf_counter() - start)
-    return min(times[1:])
+def _race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Each call's median time. They take turns, so that a machine's moods fall on all alike.
+
+    A first round, which pays for compiling, is not counted.
+    """
+    times = np.empty((rounds + 1, len(calls)))
+    with dask.config.set(scheduler="threads", num_workers=2):
+        for row in times:
+            for k, call in enumerate(calls):
+                start = time.perf_counter()
+                call()
+                row[k] = time.perf_counter() - start
+    return list(np.median(times[1:], axis=0))
 
 
-def _transfer(ds: xr.Dataset, **options: object) -> Callable[[], object]:
-    return lambda: ds.ret.transfer(**options).compute()
+def _transfer(
+    ds: xr.Dataset, threads: int = 2, engine: str = "auto", **options: object
+) -> Callable[[], object]:
+    def call() -> object:
+        with dask.config.set({"num_workers": threads, "xret.engine": engine}):
+            return ds.ret.transfer(**options).compute()
+
+    return call
 
 
-def _loop_seconds(ds: xr.Dataset) -> float:
-    """LK-Info-Flow's time for the whole field, from a sample of cells."""
+def _loop(ds: xr.Dataset) -> Callable[[], object]:
+    """LK-Info-Flow on a sample of cells."""
     vars(np).setdefault("mat", np.asmatrix)  # it predates NumPy 2
     from LK_Info_Flow import multi_causality_est
 
     cells = ds.field[:, 0, :_LOOPED_CELLS].values.T.astype(float)
     pairs = [np.stack([cell, ds.index0.values]) for cell in cells]
-    seconds = _seconds(lambda: [multi_causality_est(pair) for pair in pairs])
-    return seconds / len(pairs) * ds.field[0].size
+    return lambda: [multi_causality_est(pair) for pair in pairs]
 
 
 def speed(quick: bool) -> Iterator[Row]:
     """The main case against xr.corr and LK-Info-Flow."""
     ds = _dataset(*_main_shape(quick))
-    corr = _seconds(lambda: xr.corr(ds.field, ds.index0, dim="time").compute())
+    band = ds.isel(lat=slice(2)).chunk(lat=1)
+    corr, default, bare, by_time, linear, single, reference, loop = _race(
+        lambda: xr.corr(ds.field, ds.index0, dim="time").compute(),
+        _transfer(ds),
+        _transfer(ds, errors=False),
+        _transfer(ds.chunk(time=100, lat=-1).persist()),
+        _transfer(ds, method="linear"),
+        _transfer(ds, threads=1),
+        _transfer(band, engine="numpy"),
+        _loop(ds),
+    )
+    reference *= ds.sizes["lat"] / band.sizes["lat"]
+    loop *= ds.field[0].size / min(_LOOPED_CELLS, ds.sizes["lon"])
     yield Row(f"`xr.corr`, {' × '.join(map(str, ds.field.shape))}, two threads", f"{corr:.2f} s")
 
     def against_corr(case: str, seconds: float, limit: float | None = None) -> Row:
@@ -74,18 +95,13 @@ def speed(quick: bool) -> Iterator[Row]:
             return Row(case, figure)
         return Row(case, figure, f"at most {limit} ×", seconds <= limit * corr)
 
-    default, linear = _seconds(_transfer(ds)), _seconds(_transfer(ds, method="linear"))
     yield against_corr("default call", default, 3)
-    yield against_corr("`errors=False`", _seconds(_transfer(ds, errors=False)))
-    yield against_corr("NumPy engine", _seconds(_transfer(ds), engine="numpy"))
-    yield against_corr(
-        "input chunked along time", _seconds(_transfer(ds.chunk(time=100, lat=-1).persist()))
-    )
+    yield against_corr("`errors=False`", bare)
+    yield against_corr("NumPy engine, from a sample of cells", reference)
+    yield against_corr("input chunked along time", by_time)
     yield against_corr("linear method", linear, 0.5)
-    loop = _loop_seconds(ds)
     figure = f"{loop:.1f} s, {loop / linear:.0f} × linear"
-    yield Row("LK-Info-Flow in a loop", figure, "at least 50 ×", loop >= 50 * linear)
-    single = _seconds(_transfer(ds), threads=1)
+    yield Row("LK-Info-Flow, from a sample of cells", figure, "at least 50 ×", loop >= 50 * linear)
     figure = f"{single:.2f} s, {single / default:.2f} × two threads"
     yield Row("default call, one thread", figure, "at least 1.7 ×", single >= 1.7 * default)
     yield Row("the same, per sample and cell", f"{single / ds.field.size * 1e9:.0f} ns")
@@ -94,21 +110,21 @@ def speed(quick: bool) -> Iterator[Row]:
 def scaling(quick: bool) -> Iterator[Row]:
     """Ten times the steps, and ten times the cells."""
     steps, rows, columns = _main_shape(quick)
-    base = _seconds(_transfer(_dataset(steps, rows, columns)))
+    main = _transfer(_dataset(steps, rows, columns))
     for case, shape in (("steps", (10 * steps, rows)), ("cells", (steps, 10 * rows))):
-        seconds = _seconds(_transfer(_dataset(*shape, columns)))
+        base, seconds = _race(main, _transfer(_dataset(*shape, columns)), rounds=3)
         figure = f"{seconds:.1f} s, {seconds / base:.1f} × the main case"
         yield Row(f"ten times the {case}", figure, "at most 11 ×", seconds <= 11 * base)
 
 
 def variables(quick: bool) -> Iterator[Row]:
     """All links among 2, 5, 10 and 20 variables, on a grid that shrinks as they grow."""
-    for count, cells in ((2, 28800), (5, 7200), (10, 720), (20, 32)):
+    for count, cells in ((2, 28800), (5, 7200), (10, 360), (20, 16)):
         cells = 2 if quick else cells
         columns = min(cells, 360)
         ds = _dataset(1000, math.ceil(cells / columns), columns, indices=count - 1)
         for method in ("mf", "linear"):
-            seconds = _seconds(_transfer(ds, method=method))
+            (seconds,) = _race(_transfer(ds, engine="numba", method=method), rounds=1)
             case = f"{count} variables, {method}, 1000 steps, {cells} cells"
             yield Row(case, f"{seconds / cells * 1e6:,.0f} µs a cell")
 

@@ -77,4 +77,4 @@ class SelfTerms:
         """Minus half of mean(m[g]″), less what the other variables transfer through the noise."""
         projection = inner(self._projection().swapaxes(0, 1), self._weights[:, None])
         bend = inner(self._bends(), self._means.solve(projection[:, None])[0])[0]
-        return -bend / 2 - joint_noise[: len(bend)]
+        return -bend / 2 - joint_noise

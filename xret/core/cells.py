@@ -92,7 +92,7 @@ def _batch_size(plan: Plan, candidates: int) -> int:
         columns += 6 * terms + targets * (6 * basis + 2 * variables + 8)
     elif not plan.plain:
         columns += 3 * terms + 6 * targets * basis
-    sums = 3 * terms**2 + targets * (4 * basis * (basis + terms))
+    sums = 5 * terms**2 + targets * 5 * basis**2 + targets * basis * terms * 3
     if plan.verb == "specific":
         sums += plan.sizes["point"] * (6 * variables * targets + basis**2)
     size = _BATCH_VALUES // (slots * columns + sums * (BLOCKS + 1))

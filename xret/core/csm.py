@@ -83,13 +83,15 @@ class Sensitivity:
                 slopes[key] = inner(self._averages[key[:2]](), self._means[split.b])
             value = inner(slopes[key], self._means[split.c]) if context else slopes[key][0]
             value = value * side.coefficients[split.term]
+            if self._order == 2:
+                value /= 2
             if split.source is None:
                 synergy += value  # Eq. 42: the joint transfer (13, 19) less the single ones.
             else:
                 singles[split.source] += value
                 if split.shared:
                     synergy -= value
-        return singles / self._order, synergy / self._order
+        return singles, synergy
 
 
 def trimmed(

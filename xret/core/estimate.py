@@ -113,19 +113,23 @@ def _mask_extrapolation(
 
 
 def _transfers(parts: list[Parts], plan: Plan, weights: Array) -> Outputs:
-    drift = np.stack([each.single_drift for each in parts], axis=1)
-    noise = np.stack([each.single_noise for each in parts], axis=1)
-    total = drift + noise
+    drift = np.stack([each.single_drift[..., 0, :] for each in parts], axis=1)
+    noise = np.stack([each.single_noise[..., 0, :] for each in parts], axis=1)
     synergy = np.stack([(p.synergy_drift[..., 0, :] + p.synergy_noise[..., 0, :]) for p in parts])
-    transfer, sources = total[..., 0, :], list(plan.sources)
+    transfer, sources = drift + noise, list(plan.sources)
     outputs = {
         "transfer": transfer[sources],
-        "transfer_drift": drift[sources, ..., 0, :],
-        "transfer_noise": noise[sources, ..., 0, :],
+        "transfer_drift": drift[sources],
+        "transfer_noise": noise[sources],
         "synergy": synergy,
     }
     if plan.errors:
-        outputs["stderr"] = jackknife(total, weights)[sources]
+        outputs["stderr"] = np.zeros_like(outputs["transfer"])
+        for k, (target, each) in enumerate(zip(plan.targets, parts, strict=True)):
+            rows = [row for row, source in enumerate(sources) if source != target]
+            links = [sources[row] for row in rows]
+            total = each.single_drift[links] + each.single_noise[links]
+            outputs["stderr"][rows, k] = jackknife(total, weights)
     if plan.verb == "specific":
         outputs["joint"] = transfer.sum(axis=0) + synergy
     outputs = {name: values / plan.dt for name, values in outputs.items()}

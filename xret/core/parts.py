@@ -59,9 +59,8 @@ class Target:
         samples, plan = self._samples, self._plan
         diffusivity = budget.evaluate(samples, noise)
         negative = negative_flag(samples, diffusivity)
-        own = None
+        own, jackknife = None, plan.errors and plan.verb == "budget"
         if plan.verb != "specific":
-            jackknife = plan.errors and plan.verb == "budget"
             own = budget.SelfTerms(
                 samples, self.means, self._target, (drift, noise), diffusivity, plan.trim, jackknife
             )
@@ -72,7 +71,8 @@ class Target:
             flag = self.means.flag | negative()
             parts = Parts(single_drift, single_noise, synergy_drift, synergy_noise, flag)
             if own is not None:
-                joint_noise = single_noise.sum(axis=0) + synergy_noise
+                some = slice(None if jackknife else 1)
+                joint_noise = single_noise[:, some].sum(axis=0) + synergy_noise[some]
                 parts.own = {
                     "self_drift": own.drift(),
                     "self_additive": own.additive(),

@@ -20,8 +20,8 @@ from xret.labelled.chunks import whole_series
 from xret.labelled.sampling import Sampling
 from xret.labelled.threads import one_blas_thread
 
-#: Samples times terms past which compiling, once in each process, saves more than it costs.
-_WORTH_COMPILING = 12_000_000
+#: Samples × terms × targets past which compiling, once in each process, saves more than it costs.
+_WORTH_COMPILING = 24_000_000
 
 #: With more terms than this, the fewest cells that the compiled engine takes need too much memory.
 _COMPILED_TERMS = 250
@@ -121,6 +121,6 @@ def _compiled(plan: Plan, sampling: Sampling) -> bool:
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
     if engine != "auto":
         return bool(engine == "numba")
-    work = sampling.estimates * sampling.candidates * plan.largest_basis
+    work = sampling.estimates * sampling.candidates * plan.largest_basis * len(plan.targets)
     suited = plan.integrals is None and plan.largest_basis <= _COMPILED_TERMS
     return suited and sampling.estimates >= LANES and work >= _WORTH_COMPILING

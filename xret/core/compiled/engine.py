@@ -17,6 +17,11 @@ from xret.core.terms import Array
 #: Programs of up to this many words compile in about a second.
 _LONGEST_FUSED = 2500
 
+# glibc hands freed memory back to the system past twice the largest block under 32 MiB that it has
+# seen freed: see M_MMAP_THRESHOLD in mallopt(3). Freeing such a block now, untouched, spares every
+# batch the page faults of getting its memory again, which took a quarter of the time.
+np.empty(31 * 2**20, np.uint8)
+
 
 def _aligned(*shape: int, width: int = 8) -> Array:
     """An empty array of floats, `width` bytes each, whose rows do not straddle cache lines."""
