@@ -15,7 +15,7 @@ from xret.core.terms import Array
 from xret.core.timeline import Timeline
 
 #: The working memory of a batch, in float64 values: enough to hide Python's cost for each batch.
-_BATCH_VALUES = 20_000_000
+_BATCH_VALUES = 18_000_000
 
 #: Cells that differ in their samples take about this many times the memory of those that do not.
 _RAGGED_COST = 4

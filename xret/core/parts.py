@@ -58,7 +58,9 @@ class Target:
     def parts(self, drift: Side, noise: Side) -> Callable[[], Parts]:
         samples, plan = self._samples, self._plan
         diffusivity = budget.evaluate(samples, noise)
-        negative = negative_flag(samples, diffusivity)
+        # A fitted constant is a mean of squares, which cannot be negative.
+        additive = plan.fitted and noise.terms == (Term(),)
+        negative = None if additive else negative_flag(samples, diffusivity)
         own, jackknife = None, plan.errors and plan.verb == "budget"
         if plan.verb != "specific":
             own = budget.SelfTerms(
@@ -68,7 +70,7 @@ class Target:
         def result() -> Parts:
             single_drift, synergy_drift = self._sensitivities[0].transfers(drift, self._shape)
             single_noise, synergy_noise = self._sensitivities[1].transfers(noise, self._shape)
-            flag = self.means.flag | negative()
+            flag = self.means.flag if negative is None else self.means.flag | negative()
             parts = Parts(single_drift, single_noise, synergy_drift, synergy_noise, flag)
             if own is not None:
                 some = slice(None if jackknife else 1)

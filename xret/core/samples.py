@@ -36,7 +36,7 @@ class Samples:
         else:
             self._engine = NumpyEngine(steps, self.atoms)
         self.solve = self._engine.solve
-        self._waiting: dict[Request, list[Array]] = {}
+        self._boxes: dict[Request, list[Array]] = {}
         self._factors: dict[tuple[int, Factor, int], Column] = {}
 
         blocks = steps.real.reshape(BLOCKS, -1, steps.real.shape[1]).sum(axis=1)
@@ -73,15 +73,15 @@ class Samples:
     def _ask(
         self, rows: Sequence[Column], columns: Sequence[Column], jackknife: bool
     ) -> list[Array]:
-        """A box that the next pass fills."""
+        """A box that the next pass fills, unless an earlier one has."""
         if not rows or not columns:
             replicates = BLOCKS + 1 if jackknife else 1
             return [np.zeros((len(rows), len(columns), replicates, self.n_cells))]
-        return self._waiting.setdefault(Request(tuple(rows), tuple(columns), jackknife), [])
+        return self._boxes.setdefault(Request(tuple(rows), tuple(columns), jackknife), [])
 
     def _open(self, box: list[Array]) -> Array:
         if not box:
-            waiting, self._waiting = self._waiting, {}
+            waiting = {request: each for request, each in self._boxes.items() if not each}
             means = self._engine.means(list(waiting), self.counts)
             for each, value in zip(waiting.values(), means, strict=True):
                 each.append(value)
