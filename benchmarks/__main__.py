@@ -27,6 +27,13 @@ def _machine() -> str:
     )
 
 
+def _stolen(before: tuple[float, ...]) -> float:
+    """The share of a virtual machine's CPU time that has gone to other guests."""
+    now = psutil.cpu_times()
+    taken = getattr(now, "steal", 0.0) - getattr(before, "steal", 0.0)
+    return taken / max(sum(now) - sum(before), 1e-9)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
@@ -44,10 +51,13 @@ def main() -> int:
     missed = False
     for name in arguments.sections or SECTIONS:
         print(f"\n{SECTIONS[name].__doc__}\n\n{HEADER}", flush=True)
+        before = psutil.cpu_times()
         for row in SECTIONS[name](arguments.quick):
             row = row._replace(target="", met=None) if arguments.quick else row
             print(row, flush=True)
             missed |= row.met is not None and not row.met
+        if (stolen := _stolen(before)) > 0.02:
+            print(f"\nThe host took {stolen:.0%} of the CPU time meanwhile, so the times are off.")
     return int(missed)
 
 
