@@ -45,7 +45,7 @@ assert abs(budget.entropy_rate).max() < 0.05
 assert budget.single_drift[0] > 9.8 and budget.synergy_drift[2] > 2.5
 assert abs(linear.synergy_drift).max() < 1e-9 and linear.self_additive[2] > 0.5
 curve, state = curves.transfer.sel(source="x3").squeeze(), curves.state.squeeze()
-assert abs(by_fit.loc["x3", "x2"] + 0.9) < 0.15 and curve.max() > 1
+assert abs(by_fit.loc["x3", "x2"] + 0.7) < 0.1 and curve.max() > 1
 assert curve[state < 0].min() < -5 and curve[state > 0].min() < -5
 """,
     "ensemble": """

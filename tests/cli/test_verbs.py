@@ -231,3 +231,8 @@ def test_names_stay_text(run, folder):
     (folder / "odd.csv").write_text(text)
     out = run("""transfer odd.csv --targets '"[red]a,b"' -o out.nc""").out
     assert row(out, "$\\foo$", "[red]a,b")[-1] == "yes"
+
+
+def test_a_flag_on_one_target_names_it(run, planted):
+    planted.assign(index=planted["index"].rolling(time=6).mean()).to_netcdf("smooth.nc")
+    assert "(correlated_noise): index in 39" in run("transfer smooth.nc -o out.nc").out

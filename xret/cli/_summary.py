@@ -32,7 +32,7 @@ _CURES = {
     Flag.CORRELATED_NOISE: "--lags 0,1",
     Flag.TOO_FEW_SAMPLES: "lower degrees, or --method linear",
     Flag.COLLINEAR: "leaving a near copy out of --variables",
-    Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --gaussianize for skewed data",
+    Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --standardize --gaussianize for skewed data",
     Flag.ILL_DETERMINED: "lower degrees, or --gaussianize for outliers",
     Flag.WEAK_INSTRUMENTS: "fewer --variables, --method linear or --scheme forward",
     Flag.UNRESOLVED_DENSITY: "other --bounds or --bins, or --method csm",
@@ -121,7 +121,7 @@ def _table(title: str, data: xr.Dataset) -> str:
         notes.append(f"The {kind} {_ROWS} of {len(shown)} rows; the file has them all.")
         shown = shown[:_ROWS]
     if "significant" in arrays:
-        count = "" if spread else f" {arrays['significant'].sum()} links are."
+        count = "" if spread else f" Links that are: {arrays['significant'].sum()}."
         notes.append(f"Significant: at a false discovery rate of 5%.{count}")
     cells = [
         (_range if spread else _single)({k: a[row] for k, a in arrays.items()}) for row in shown
@@ -173,7 +173,10 @@ def _flags(result: xr.Dataset) -> str:
     chunked = flag.chunk("auto")
     masks = {"any": -1, **{str(bit.name): int(bit) for bit in Flag}}
     hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
-    counts = (hits.any("target") if cells else hits).sum().compute(scheduler="synchronous")
+    counts, by_target = (
+        each.compute(scheduler="synchronous")
+        for each in ((hits.any("target") if cells else hits).sum(), hits.sum(cells))
+    )
     total = flag.size // flag.sizes["target"] if cells else flag.size
     noun = "estimates" if result.attrs["xret_dim"] in cells else "cells" if cells else "targets"
     if not counts["any"]:
@@ -183,8 +186,10 @@ def _flags(result: xr.Dataset) -> str:
         if count := int(counts[str(bit.name)]):
             name = str(bit.name).lower()
             outcome = "no estimate" if bit & FATAL else "doubtful"
-            targets = flag["target"].values[(flag.values & bit) != 0] if not cells else []
-            which = f": {', '.join(map(str, targets))}" if len(targets) else ""
+            own = dict(zip(flag["target"].values, by_target[bit.name].values.tolist(), strict=True))
+            hit = [f"{k} in {n:,}" if cells else str(k) for k, n in own.items() if n]
+            # On a map, one target's flag says nothing against the links to the others.
+            which = "" if cells and set(own.values()) == {count} else f": {', '.join(hit)}"
             lines.append(f"{count:>8,}  {outcome}, {_REASONS.get(bit, name)} ({name}){which}")
             if fitted and bit in _CURES:
                 lines.append(f"{'':10}Try {_CURES[bit]}.")

@@ -1,7 +1,7 @@
 """One handle for each NetCDF file.
 
 HDF5 crashes the process if a file with strings, such as ERA5's ``expver``, is opened twice, closed
-once and opened again (HDFGroup/hdf5#5359). Running a notebook's cell again is enough for that.
+once and opened again. Running a notebook's cell again is enough for that.
 """
 
 from pathlib import Path
