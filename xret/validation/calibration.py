@@ -56,7 +56,7 @@ class Size:
 
 
 FULL = Size(2000, (400, 2000), (2, 5), 1000)
-QUICK = Size(300, (400,), (2, 5), 100)
+QUICK = Size(300, (400,), (3,), 100)
 
 
 def compute(quick: bool, progress: Progress) -> xr.Dataset:
