@@ -9,7 +9,7 @@ import numpy as np
 from xret.core import flags
 from xret.core.estimate import Outputs, estimate
 from xret.core.flags import Flag
-from xret.core.plan import Plan
+from xret.core.plan import AUTO_DEGREES, Plan
 from xret.core.steps import BLOCKS, LANES, ROWS, Steps, into_blocks, usable
 from xret.core.terms import Array
 from xret.core.timeline import Timeline
@@ -86,7 +86,7 @@ def _batch_size(plan: Plan, candidates: int) -> int:
     slots = candidates + BLOCKS * ROWS
     variables, targets = len(plan.state), len(plan.targets)
     terms = max([plan.largest_basis, *(len(e.drift + e.diffusivity) for e in plan.equations or ())])
-    basis = 11 if plan.conditional == "auto" else plan.n_conditional
+    basis = AUTO_DEGREES[-1] + 1 if plan.conditional == "auto" else plan.n_conditional
     columns = variables * (1 if plan.compiled else len(plan.offsets))
     if not plan.compiled:
         columns += 6 * terms + targets * (6 * basis + 2 * variables + 8)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xret.core.algebra import inner, quantiles
+from xret.core.algebra import inner
 from xret.core.columns import ONE, Column, times
 from xret.core.fit import Side
 from xret.core.means import ConditionalMeans
@@ -100,10 +100,7 @@ def trimmed(
     """The mean over the samples, less a fraction of the target's extremes at each end."""
     if not fraction:
         return lambda rows, columns: samples.mean(rows, columns, jackknife)
-    ordered = np.sort(samples.values(target), axis=1)
-    low, high = quantiles(
-        ordered, samples.counts[0].astype(int), np.array([fraction, 1 - fraction])
-    ).T
+    low, high = samples.quantiles(target, [fraction, 1 - fraction]).T
     (kept,) = samples.mapped(
         target, lambda x: ((x >= low[:, None]) & (x <= high[:, None]))[None], 1
     )

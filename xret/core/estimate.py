@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xret.core import budget, conditional
-from xret.core.algebra import jackknife, quantiles
+from xret.core.algebra import jackknife
 from xret.core.diagnostics import negative_flag, sample_flag
 from xret.core.fit import Equations, in_own_units, known_side
 from xret.core.flags import FATAL, Flag
@@ -93,8 +93,7 @@ def _points(samples: Samples, plan: Plan, k: int) -> Array:
     """(cell, point): where to evaluate the curves of the k-th target, in its own units."""
     if plan.at is not None:
         return np.tile(plan.at[k], (samples.n_cells, 1))
-    ordered = np.sort(samples.values(plan.targets[k]), axis=1)
-    return quantiles(ordered, samples.counts[0].astype(int), np.array(plan.quantiles))
+    return samples.quantiles(plan.targets[k], plan.quantiles)
 
 
 def _mask_extrapolation(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from xret.core import algebra
 from xret.core.columns import ONE, Atoms, Column, Mapped, Read, times
 from xret.core.plan import Plan
 from xret.core.reference import Engine, Evaluator, NumpyEngine, Request
@@ -121,6 +122,11 @@ class Samples:
         series, lag = self._state[variable]
         values = np.where(self._steps.real.T, self._steps.read(series, -lag), np.nan)
         return np.broadcast_to(values, (self.n_cells, values.shape[1]))
+
+    def quantiles(self, variable: int, levels: Sequence[float]) -> Array:
+        """(cell, level): quantiles of a variable over the samples, in its own units."""
+        ordered = np.sort(self.values(variable), axis=1)
+        return algebra.quantiles(ordered, self.counts[0].astype(int), np.array(levels))
 
     def at(self, points: Array) -> Average:
         """In place of the mean, the value at `points` (cell, point) of one variable."""
