@@ -1,4 +1,4 @@
-"""A result file of each released format still opens whole. The files in data/ never change."""
+"""A result file of each released format still opens whole. The sample files never change."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from xret.labelled.metadata import FORMAT
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_released_format_opens_whole(version):
-    path = Path(__file__).parent / "data" / f"format{version}.nc"
+    path = Path(__file__).parent / f"format{version}.nc"
     result = xret.open_dataset(path)
     with netCDF4.Dataset(path) as raw:
         raw.set_auto_mask(False)
