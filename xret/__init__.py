@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from xret import accessor as _accessor  # noqa: F401  (registers .ret)
-from xret._errors import XretError, XretWarning
-from xret._version import __version__
 from xret.core.bases import Fourier, Spline
+from xret.errors import XretError, XretWarning
+from xret.version import __version__
 
 if TYPE_CHECKING:
     from xret import models, plot, tutorial

@@ -6,7 +6,7 @@ from importlib import metadata
 import numpy as np
 import xarray as xr
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 __all__ = ["open_dataset"]
 

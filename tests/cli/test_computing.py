@@ -11,7 +11,7 @@ import dask
 import pytest
 import xarray as xr
 
-from xret.labelled import blocks
+from xret.parallel import blocks
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 

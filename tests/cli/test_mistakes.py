@@ -2,8 +2,8 @@
 
 import pytest
 
-from xret.cli import _inputs
-from xret.cli._console import as_flags
+from xret.cli import inputs
+from xret.cli.console import as_flags
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_damaged_input(refused, folder, size, message):
     ],
 )
 def test_output_is_checked_before_any_input_is_opened(refused, monkeypatch, flags, message):
-    monkeypatch.delattr(_inputs.Inputs, "open")
+    monkeypatch.delattr(inputs.Inputs, "open")
     assert message in refused(f"transfer coupled.csv {flags}")
 
 

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import xret
-from xret.cli import _summary
+from xret.cli import summary
 from xret.labelled.options import Options
 
 
@@ -220,7 +220,7 @@ def test_summary_of_series(run, verb, labels, variable, place):
 
 
 def test_large_result_is_sampled_but_its_flags_are_all_counted(run, monkeypatch):
-    monkeypatch.setattr(_summary, "_VALUES", 50)
+    monkeypatch.setattr(summary, "_VALUES", 50)
     out = run("transfer planted.nc -o out.nc").out
     assert "even sample" in out
     assert "Flagged: 1 of 40 cells" in out

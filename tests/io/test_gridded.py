@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xret
 from xret import XretError
 from xret.io import expand, open_result
-from xret.labelled.timeaxis import read_axis
+from xret.time.axis import read_axis
 
 DAYS = {"units": "days since 2000-01-01"}
 

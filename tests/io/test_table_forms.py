@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from xret import XretWarning
-from xret.labelled.timeaxis import read_axis
+from xret.time.axis import read_axis
 
 nan = np.nan
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]

@@ -107,7 +107,7 @@ def test_windows(call):
 
 
 def test_windows_split_among_tasks(monkeypatch):
-    monkeypatch.setattr("xret.labelled.blocks._ESTIMATES_PER_TASK", 7)
+    monkeypatch.setattr("xret.parallel.blocks._ESTIMATES_PER_TASK", 7)
     ds = (
         dataset(nonlinear(90, 2, runs=(3,)), ("time", "cell"))
         .drop_isel(time=50)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from xret.validation import calibration
-from xret.validation._calibration_cases import CASES, SPINUP
+from xret.validation.calibration_cases import CASES, SPINUP
 
 
 def test_step_means_have_the_moments_of_means():

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import xret
-from xret.validation._quadrature import exact_transfers
 from xret.validation.lorenz import minimal_regressions
+from xret.validation.quadrature import exact_transfers
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import xarray as xr
 
 import xret
 from xret.validation import potential, run
-from xret.validation._quadrature import exact_transfers
+from xret.validation.quadrature import exact_transfers
 
 # By (alpha_nl, alpha_l, alpha_m): drift and noise from x2 to x1, x1 to x2 and x1 to x3.
 EXACT = {

@@ -1,5 +1,5 @@
 """The ``xret`` command. Each subcommand parses, calls the library and prints."""
 
-from xret.cli._main import main
+from xret.cli.entry import main
 
 __all__ = ["main"]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 _MOST = 50
 

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 
 import xarray as xr
 
-from xret._errors import XretError, warn
+from xret.errors import XretError, warn
 from xret.io.grids import conform
-from xret.io.periods import common_periods
-from xret.labelled.timeaxis import find_dim
+from xret.time.axis import find_dim
+from xret.time.periods import common_periods
 
 
 def merge(*objects: xr.Dataset | xr.DataArray, dim: Hashable | None = None) -> xr.Dataset:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.classic import check_complete
 from xret.io.handles import shared_store
 from xret.io.paths import Format

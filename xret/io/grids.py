@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 _NAMES = {
     "north": ("lat", "latitude", "lats", "nav_lat", "tlat"),

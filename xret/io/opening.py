@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io import gridded
 from xret.io.combine import merge_labelled, same_axis_name, time_dim
 from xret.io.handles import release
@@ -15,7 +15,7 @@ from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
 from xret.io.tables import Missing, TableOptions, read_table
 from xret.labelled.metadata import FORMAT
-from xret.labelled.timeaxis import data_variables
+from xret.time.axis import data_variables
 
 
 def open_dataset(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.paths import PathLike
 
 _NO_ROOM = {

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 PathLike = str | os.PathLike[str]
 Format = Literal["netcdf3", "netcdf4", "zarr", "table"]

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret._errors import XretError
-from xret.io.dates import GREGORIAN, label
+from xret.errors import XretError
 from xret.io.grids import as_slice, conform
 from xret.io.repair import add_note
-from xret.labelled.stamps import read_stamps
-from xret.labelled.timeaxis import data_variables
+from xret.time.axis import data_variables
+from xret.time.dates import GREGORIAN, label
+from xret.time.stamps import read_stamps
 
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "_Unsigned")
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret._errors import XretError
-from xret.io import dates
+from xret.errors import XretError
+from xret.time import dates
 
 _TIME_NAMES = {"time", "t", "valid_time", "time_counter", "date", "year", "years", "yr"}
 _YEAR_UNITS = re.compile(r"(decimal[ _])?(years?|yrs?)([ _]?(a\.?d\.?|c\.?e\.?))?|year as %y.*")

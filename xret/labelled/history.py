@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from xret._version import __version__
+from xret.version import __version__
 
 
 def add_history(attrs: Mapping[Any, Any], call: str) -> dict[Any, Any]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret._version import __version__
 from xret.core.flags import Flag
 from xret.labelled.history import add_history
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
 from xret.labelled.state import State
+from xret.version import __version__
 
 #: The layout of a result file. Every later release must still open the earlier ones.
 FORMAT = 1
@@ -107,7 +107,7 @@ def global_attrs(
         "dt": sampling.axis.dt,
         "per": sampling.axis.unit,
     }
-    recorded = {name: _attribute(value) for name, value in used.items()}
+    recorded = {name: attribute(value) for name, value in used.items()}
     arguments = ", ".join(f"{k}={v}" for k, v in recorded.items() if v != "none" and k != "model")
     history = add_history(earlier, f"{verb}({arguments})")["history"]
     return {
@@ -130,7 +130,7 @@ def _describe(where: xr.DataArray) -> str:
     return f"{name}, true at {int(where.sum())} of {where.size}"
 
 
-def _attribute(value: Any) -> str | float:
+def attribute(value: Any) -> str | float:
     """NetCDF attributes cannot be None, booleans or dicts."""
     if value is None or isinstance(value, bool):
         return str(value).lower()
@@ -139,12 +139,3 @@ def _attribute(value: Any) -> str | float:
     if isinstance(value, tuple | np.ndarray | xr.DataArray):
         value = list(value) if isinstance(value, tuple) else np.asarray(value).tolist()
     return repr(value)
-
-
-def writable(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
-    """A coordinate's attributes, less those that name variables which the result lacks."""
-    return {
-        key: _attribute(value) if value is None or isinstance(value, bool | dict) else value
-        for key, value in attrs.items()
-        if key not in ("bounds", "climatology", "formula_terms")
-    }

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret._errors import XretError, warn
 from xret.core.bases import Fourier, Spline
+from xret.errors import XretError, warn
 
 MAX_DEGREE = 20
 

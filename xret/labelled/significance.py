@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 _LINK_DIMS = ("source", "target", "lag")
 

@@ -1,18 +1,22 @@
 """From a Dataset and options to a result. Whatever the metadata can reveal is raised here."""
 
-import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
-from xret._errors import warn
-from xret.labelled import blocks, results
+from xret.errors import warn
+from xret.labelled import results
+from xret.labelled.coordinates import coordinates
+from xret.labelled.hints import hint_at_means
 from xret.labelled.options import Names, resolve
-from xret.labelled.sampling import find_sampling, follows_the_calendar
-from xret.labelled.state import find_state, make_plan
-from xret.labelled.timeaxis import find_dim
+from xret.labelled.planning import make_plan
+from xret.labelled.sampling import find_sampling
+from xret.labelled.state import find_state
+from xret.labelled.where import follows_the_calendar
+from xret.parallel import blocks
+from xret.time.axis import find_dim
 
 
 def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, Any]) -> xr.Dataset:
@@ -21,12 +25,12 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
     state = find_state(ds, verb, variables, dim, options)
     plan = make_plan(verb, state, options)
     sampling = find_sampling(ds, dim, state, plan, options)
-    coords = results.coordinates(ds, plan, state, sampling, options)
+    coords = coordinates(ds, plan, state, sampling, options)
     if plan.fitted:
         serial = sampling.over_time or options.window is not None
         plan = replace(plan, dt=sampling.axis.dt, serial=serial)
         if given.get("scheme") is None:
-            _hint_at_means(ds, state.names, dim)
+            hint_at_means(ds, state.names, dim)
     where = sampling.where
     if plan.scheme == "averaged" and where is not None and not follows_the_calendar(where, dim):
         warn(
@@ -36,26 +40,3 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
         )
     arrays = blocks.apply(plan, sampling, [ds.variables[name] for name in state.names])
     return results.assemble(ds, arrays, plan, state, sampling, options, coords)
-
-
-def _hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> None:
-    methods = {name: str(ds[name].attrs.get("cell_methods", "")) for name in names}
-    # CF writes "time: mean", and "area: time: mean" for one method over several names.
-    pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
-    means = [name for name in names if re.search(pattern, re.sub(r"\(.*?\)", "", methods[name]))]
-    running = [name for name in means if re.search(r"\(.*(running|comment: over)", methods[name])]
-    if running:
-        cause = (
-            f"{running[0]!r} is a running mean, whose steps overlap. That makes false links under "
-            "every scheme, so use the unsmoothed series if you can."
-        )
-    elif means:
-        cause = (
-            f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such means "
-            "the default forward difference underestimates links and finds false ones in reverse, "
-            'which scheme="averaged" avoids. That needs memory from step to step, and on a short '
-            'record method="linear": check its flag for weak instruments.'
-        )
-    else:
-        return
-    warn(f'{cause} Give scheme="forward" to keep the default without this note.')

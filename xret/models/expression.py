@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 #: The most characters that any expression may take when written out, derivatives included.
 MAX_SIZE = 200_000

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from xret._errors import XretError
 from xret.core import density as grids
 from xret.core.density import Axis
 from xret.core.density_integrals import GridBudget, grid_budget
 from xret.core.terms import Array
+from xret.errors import XretError
 from xret.models.expression import Node, derivative, evaluate
 from xret.models.model import Model
 from xret.models.parser import about

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.models.expression import ZERO, Node
 from xret.models.parser import about, parse
 

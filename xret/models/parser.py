@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.models import expression as ex
 from xret.models.expression import Node
 

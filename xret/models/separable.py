@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from xret._errors import XretError
 from xret.core.terms import Array, Equation, Term
+from xret.errors import XretError
 from xret.models import expression as ex
 from xret.models.expression import ONE, Node
 from xret.models.parser import about, excerpt, parse

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xret._errors import XretError
 from xret.core.terms import Array
+from xret.errors import XretError
 from xret.models import integrator
 from xret.models.expression import ZERO
 from xret.models.model import Model

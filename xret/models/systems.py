@@ -1,6 +1,6 @@
 """The two systems of Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988."""
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.models.model import Model
 from xret.models.parser import parse
 

@@ -19,8 +19,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from xret._errors import XretError
-from xret._version import __version__
+from xret.errors import XretError
+from xret.version import __version__
 
 __all__ = ["EXPERIMENTS", "Report", "run"]
 

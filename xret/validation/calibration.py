@@ -10,10 +10,10 @@ import xarray as xr
 
 import xret
 from xret.validation import Progress
-from xret.validation._calibration_cases import CASES, FEWEST_VARIABLES, SPINUP, Runs
-from xret.validation._calibration_figures import FIGURES
-from xret.validation._checks import Check, report
-from xret.validation._tables import counted, described
+from xret.validation.calibration_cases import CASES, FEWEST_VARIABLES, SPINUP, Runs
+from xret.validation.calibration_figures import FIGURES
+from xret.validation.checks import Check, report
+from xret.validation.tables import counted, described
 
 __all__ = ["FIGURES", "compare", "compute"]
 

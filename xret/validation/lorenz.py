@@ -9,10 +9,10 @@ import xarray as xr
 
 import xret
 from xret.validation import Progress
-from xret.validation import _lorenz_printed as printed
-from xret.validation._lorenz_checks import compare
-from xret.validation._lorenz_figures import FIGURES
-from xret.validation._tables import PARTS, VARIABLES, blank, counted, described, stacked
+from xret.validation import lorenz_printed as printed
+from xret.validation.lorenz_checks import compare
+from xret.validation.lorenz_figures import FIGURES
+from xret.validation.tables import PARTS, VARIABLES, blank, counted, described, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 

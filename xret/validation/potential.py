@@ -8,10 +8,10 @@ import xarray as xr
 
 import xret
 from xret.validation import Progress
-from xret.validation._checks import Check, mean_and_spread, report
-from xret.validation._potential_figures import FIGURES
-from xret.validation._quadrature import exact_transfers
-from xret.validation._tables import PARTS, VARIABLES, blank, counted, described, stacked
+from xret.validation.checks import Check, mean_and_spread, report
+from xret.validation.potential_figures import FIGURES
+from xret.validation.quadrature import exact_transfers
+from xret.validation.tables import PARTS, VARIABLES, blank, counted, described, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.rows import Table
 from xret.io.tables.spelling import BLANK, is_number, read_month
 from xret.io.tables.text import WHITESPACE

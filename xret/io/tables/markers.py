@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.options import Missing
 from xret.io.tables.rows import Table, uncommented
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.rows import Table, header_fields, uncommented
 from xret.io.tables.spelling import BLANK, is_number, read_month, role_of
 from xret.io.tables.text import WHITESPACE

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.spelling import BLANK, VALUE_MARKS, is_number
 
 # Numbers in which the key could be a thousands separator.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
-from xret._errors import XretError
+from xret.errors import XretError
 
 
 @dataclass(frozen=True)

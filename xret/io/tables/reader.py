@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret._errors import XretError, warn
-from xret.io import dates
+from xret.errors import XretError, warn
 from xret.io.repair import add_note
 from xret.io.tables.cells import to_columns
 from xret.io.tables.markers import declared_markers, mask
@@ -20,6 +19,7 @@ from xret.io.tables.rows import Table, find_tables
 from xret.io.tables.spelling import read_month
 from xret.io.tables.text import read_lines
 from xret.io.tables.timing import Timing, read_time, tells_time
+from xret.time import dates
 
 _PLACES = ("lat", "latitude", "lon", "longitude", "elevation", "altitude", "depth", "level")
 

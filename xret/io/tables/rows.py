@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.numbers import to_number
 from xret.io.tables.spelling import (
     BLANK,

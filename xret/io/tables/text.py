@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from xret._errors import XretError
+from xret.errors import XretError
 from xret.io.tables.spelling import MONTH_WORD, NUMBER, read_date
 
 # Hourly data of a century, or a thousand monthly series of four centuries, are within these.

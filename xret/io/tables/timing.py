@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xret._errors import XretError
-from xret.io import dates
+from xret.errors import XretError
 from xret.io.tables.numbers import to_number
 from xret.io.tables.rows import Table
 from xret.io.tables.spelling import read_date, read_month, read_year, role_of
+from xret.time import dates
 
 _LIMITS = {"month": 12, "day": 31, "day of year": 366, "hour": 24, "minute": 59}
 

@@ -1,0 +1,107 @@
+"""Messages and progress. They go to standard error, and results to standard output."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+_VALUE = (
+    r"""(?:"[^"\s]*"|'[^'\s]*'|\[[^\]]*\]|xret\.Model\(\.\.\.\)|True|False|None|-?\d+(?:\.\d+)?)"""
+)
+_KEYWORD = re.compile(rf"(?<![^\s(])([a-z]+)=({_VALUE})?(?!\w)")
+_SPELLINGS = {
+    "errors=False": "--no-errors",
+    "errors=True": "--errors",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--no-dayfirst",
+    "alpha=None": "--no-marks",
+    "model=xret.Model(...)": "--model FILE.toml",
+}
+#: Cures that the library gives in Python, and the same on the command line.
+_CURES = {
+    r"(=\S+) \(--[a-z-]+[^)]*\)": r"\1",  # both spellings were given
+    r"Add another, as in sst\.ret\.\w+\(nino34\)": "Add another file, or an --index",
+    r"To choose the names, rename them first": "To choose a name, give the input as NAME=FILE",
+    r"open them one by one and join them with xr\.concat or xret\.merge": (
+        "give each its own name, as NAME=FILE"
+    ),
+    r"for example with result\.isel\(.*\)": "with --sel DIM=VALUE",
+    r"(?:ds\.ret| )?\.(map|matrix|network|series)\(\)": r" --kind \1",
+    r"(?<!\S)(?:ds\.ret\.|\.)?(transfer|budget|specific|fit)\(\)": r"'xret \1'",
+    r"(needs the equations as \S+), not None": r"\1",
+    r"for example with ds\.resample\(.*\)\.mean\(\)": "with xarray's resample or with cdo",
+    r"name= names a file's only variable, but (.*) Leave it out, and use ds\.rename": (
+        r"NAME= names a file's only variable, but \1 Leave it out, and use --variables"
+    ),
+}
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = ()) -> str:
+    """Respell the library's keywords as the command's flags, and leave the user's text alone.
+
+    >>> as_flags('Use method="linear", or a lower drift=.', {"--method", "--drift"})
+    'Use --method linear, or a lower --drift.'
+    """
+
+    def respell(match: re.Match[str]) -> str:
+        flag = f"--{match[1]}"
+        typed = any("=" in each and message.startswith(each, match.start()) for each in arguments)
+        if flag not in flags or typed:
+            return match[0]
+        value = re.sub(r"""["'\[\]]""", "", match[2] or "").replace(", ", ",")
+        return _SPELLINGS.get(match[0], f"{flag} {value}".strip())
+
+    for python, shell in _CURES.items():
+        message = re.sub(python, shell, message)
+    return _KEYWORD.sub(respell, message)
+
+
+@contextmanager
+def plain_warnings(reword: Callable[[object], str]) -> Iterator[None]:
+    """Show each warning once, without the file and line that only a programmer wants."""
+    from xret.errors import XretWarning
+
+    seen = set()
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"Warning: {reword(message)}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", XretWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
+    """Yield a function of (done, total, label). It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total, label: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True, markup=False, highlight=False, emoji=False),
+        transient=True,
+        redirect_stdout=False,
+    )
+    with bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, label: bar.update(
+            task, completed=done, total=total, description=label
+        )

@@ -1,0 +1,37 @@
+"""The flags that say how to read and prepare the inputs."""
+
+import click
+
+from xret.cli import syntax
+from xret.cli.flags import choice, flag, sel, switch
+
+
+def preparation_flags() -> list[click.Option]:
+    return [
+        flag("--start", "First period to use: 1980, 1980-06 or 1980-06-30.", metavar="DATE"),
+        flag("--end", "Last period to use, included.", metavar="DATE"),
+        sel(),
+        flag(
+            "--index",
+            "Add the area-weighted mean of a variable, or of another file, over a box: "
+            "nino34=sst:5S,5N,170W,120W. Taken before --region. Repeatable.",
+            type=syntax.INDEX,
+            multiple=True,
+        ),
+        flag("--region", "Keep the cells in this box: -30,30,120E,80W.", type=syntax.BOX),
+        switch("--anomalies", "Remove the seasonal and daily cycles, and the trend."),
+        flag("--detrend", "Degree of that trend; 0 keeps it.  [1]", type=int, metavar="DEGREE"),
+        switch("--standardize", "Divide the anomalies by their spread for the time of year."),
+        switch("--gaussianize", "Replace values by the normal scores of their ranks."),
+    ]
+
+
+def reading_flags() -> list[click.Option]:
+    return [
+        flag("--missing", "More missing-value marks, or none.", type=syntax.MISSING, multiple=True),
+        flag("--table", "Which of a file's tables to read.", type=syntax.TABLE, multiple=True),
+        flag("--decimal", "A table's decimal mark.", type=syntax.DECIMAL, multiple=True),
+        flag("--encoding", "A table's encoding: cp1250.", type=syntax.ENCODING, multiple=True),
+        flag("--dayfirst/--no-dayfirst", "Whether 01/02/2000 is 1 February."),
+        choice("--overlap", "first last", "Which file's copy of a repeated step to keep."),
+    ]

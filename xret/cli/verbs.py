@@ -1,0 +1,90 @@
+"""``xret transfer``, ``budget``, ``specific`` and ``fit``."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xret.cli.command import VerbCommand
+from xret.errors import XretError
+from xret.labelled.options import Options, resolve
+
+
+@click.command(cls=VerbCommand)
+def transfer(**flags: Any) -> None:
+    """The information that each variable transfers to each other.
+
+    \b
+      xret transfer 'sst_*.nc' nina34.data --anomalies -o enso.nc
+      xret transfer sst.nc --index nino34=5S,5N,170W,120W --anomalies -o enso.nc
+    """
+    _run("transfer", flags)
+
+
+@click.command(cls=VerbCommand)
+def budget(**flags: Any) -> None:
+    """The terms of each variable's entropy budget.
+
+    \b
+      xret budget indices.csv --anomalies -o budget.nc
+    """
+    _run("budget", flags)
+
+
+@click.command(cls=VerbCommand)
+def specific(**flags: Any) -> None:
+    """Transfers as curves over the target's own value.
+
+    \b
+      xret specific indices.csv --targets nino34 --at -2,-1,0,1,2 -o curves.nc
+    """
+    _run("specific", flags)
+
+
+@click.command(cls=VerbCommand)
+def fit(**flags: Any) -> None:
+    """Each variable's fitted drift and diffusivity.
+
+    \b
+      xret fit indices.csv --drift 3 --select bic -o equations.nc
+    """
+    _run("fit", flags)
+
+
+def _run(verb: str, flags: dict[str, Any]) -> None:
+    from xret.cli.computing import computer
+    from xret.cli.inputs import Inputs
+    from xret.cli.output import check_output
+    from xret.cli.prepare import check_seasonal_cycle, prepare
+    from xret.cli.summary import summarize
+    from xret.io import write_netcdf
+    from xret.labelled.history import add_history
+
+    options = _given_options(verb, flags)
+    inputs = Inputs(flags["inputs"], flags)
+    output, overwrite = flags["output"], flags["overwrite"]
+    protected = [*inputs.files, *click.get_current_context().meta.get("xret.read", ())]
+    check_output(output, overwrite=overwrite, inputs=protected)
+    if Path(output).suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".txt", ".zarr"):
+        raise XretError(f"The result is NetCDF, so end {output} with .nc. 'xret plot' draws it.")
+    with computer(flags["threads"], flags["workers"], flags["scheduler"]) as machine:
+        ds, where = prepare(inputs, flags, machine)
+        result = getattr(ds.ret, verb)(flags["variables"], where=where, **options)
+        if not flags["anomalies"]:
+            check_seasonal_cycle(ds, flags["variables"], result.attrs["xret_dim"])
+        result.attrs = add_history(result.attrs, click.get_current_context().obj)
+        with machine.running(result, "Estimating") as lazy:
+            write_netcdf(lazy, output, overwrite=overwrite, inputs=protected)
+    click.echo(summarize(output))
+    click.echo(f"Wrote {output}")
+
+
+def _given_options(verb: str, flags: dict[str, Any]) -> dict[str, Any]:
+    """The library's options that the user gave, checked before any file is opened."""
+    if not flags["anomalies"] and (flags["detrend"] is not None or flags["standardize"]):
+        raise XretError("--detrend and --standardize belong to --anomalies. Give that too.")
+    names = [field.name for field in fields(Options) if field.name != "where"]
+    options = {name: flags[name] for name in names if flags[name] is not None}
+    resolve(verb, options)
+    return options

@@ -1,0 +1,1 @@
+"""dask: blocks of whole series, and the estimators run on them."""

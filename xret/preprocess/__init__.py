@@ -1,0 +1,1 @@
+"""What is done to series before the verbs: anomalies, normal scores and regions."""

@@ -1,0 +1,177 @@
+"""Departures from the seasonal cycle, the daily cycle and the trend."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from xret.errors import XretError, warn
+from xret.labelled.history import add_history
+from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
+from xret.preprocess.serieswise import map_series, series_names
+from xret.time.axis import TimeAxis, find_dim, read_axis
+
+_HIGHEST_DEGREE = 10
+_SAMPLE_CELLS = 100
+_SAMPLE_BYTES = 2**28  # what the sampled period may hold, on the whole grid
+_SAMPLE_YEARS = 4  # unless that is less than this
+
+
+def anomalies(
+    ds: xr.Dataset, *, detrend: int = 1, standardize: bool = False, dim: Hashable | None = None
+) -> xr.Dataset:
+    """Remove the cycles and a polynomial trend of degree ``detrend``, fitted jointly at each cell.
+
+    Monthly and seasonal data lose a mean for each calendar month. Shorter steps lose six annual
+    harmonics, apart for each time of day. Yearly data and plain numbers lose the mean and trend.
+    ``standardize`` divides by the standard deviation for the time of year and of day.
+
+    >>> time = xr.date_range("2000", periods=48, freq="MS")
+    >>> ds = xr.Dataset({"x": ("time", time.month**2 + 0.1 * np.arange(48))}, {"time": time})
+    >>> float(abs(anomalies(ds).x).max())
+    0.0
+    """
+    if not isinstance(detrend, Integral) or not 0 <= detrend <= _HIGHEST_DEGREE:
+        raise XretError(
+            f"detrend is the degree of the trend, a whole number from 0 (keep the trend) to "
+            f"{_HIGHEST_DEGREE}, not {detrend!r}."
+        )
+    dim = find_dim(ds, dim)
+    names = series_names(ds, dim)
+    terms = design(_axis(ds, dim), int(detrend))
+    _check_length(terms, dim)
+    function = partial(_anomalies, terms, Fit(terms, _all_rows(terms)), bool(standardize))
+    long_name, units = ("standardized anomaly of", "1") if standardize else ("anomaly of", None)
+    out = map_series(ds, names, [dim], function, long_name, units)
+    call = f"anomalies(detrend={int(detrend)}, standardize={bool(standardize)}, dim={dim!r})"
+    out.attrs = add_history(ds.attrs, f"{call}, cycles: {' and '.join(terms.cycles) or 'none'}")
+    return out
+
+
+def _axis(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> TimeAxis:
+    # Giving a step admits irregular axes, on which a cycle and a trend are as well defined.
+    return read_axis(obj, dim, dt=1)
+
+
+def _all_rows(terms: Design) -> np.ndarray:
+    return np.ones((len(terms.trend), 1), bool)
+
+
+def _check_length(terms: Design, dim: Hashable) -> None:
+    if terms.years is None and "seasonal" in terms.cycles and terms.record < 2:
+        raise XretError(
+            f"{dim!r} spans {terms.record * 12:.0f} months, and it takes two years to tell the "
+            "seasonal cycle from the anomalies. Take anomalies before selecting a period."
+        )
+    if 0 < terms.record < 1:
+        warn(
+            f"{dim!r} spans less than a year, so no seasonal cycle was removed. Take anomalies "
+            "before selecting a period, or let detrend=2 follow the season."
+        )
+    if len(terms.trend) <= sum(curve.shape[1] for curve in terms.curves) + terms.trend.shape[1]:
+        raise XretError(
+            f"The cycle and the trend would pass through all {len(terms.trend)} rows of {dim!r}. "
+            "Use a longer period or a lower detrend."
+        )
+
+
+def _anomalies(terms: Design, full: Fit, standardize: bool, values: np.ndarray) -> np.ndarray:
+    valid = np.isfinite(values)
+    complete = valid.all(axis=0)
+    if complete.all():
+        return _residual(full, values, standardize)
+    out = np.full(values.shape, np.nan)
+    if complete.any():
+        out[:, complete] = _residual(full, values[:, complete], standardize)
+    gappy = valid.any(axis=0) & ~complete
+    if gappy.any():
+        out[:, gappy] = _residual(Fit(terms, valid[:, gappy]), values[:, gappy], standardize)
+    return out
+
+
+def _residual(fit: Fit, values: np.ndarray, standardize: bool) -> np.ndarray:
+    """What the fit leaves, for cells that each have some valid value."""
+    gaps = not fit.valid.all()
+    values = np.where(fit.valid, values, np.nan) if gaps else values
+    low, high = _range(values)
+    residual = np.subtract(values, low, dtype=float, order="C")
+    if gaps:
+        residual[~fit.valid] = 0
+        # Gaps can make the normal equations ill-conditioned; a second pass restores the digits.
+        for _ in range(2):
+            residual -= fit.fitted(residual) * fit.valid
+    else:
+        residual -= fit.fitted(residual)
+    # The estimates are blind to scale, so they would take mere rounding for a signal.
+    eps = np.finfo(values.dtype if values.dtype.kind == "f" else float).eps
+    noise = 4 * eps * np.maximum(-low, high) + (1e-6 if gaps else 1e-12) * (high - low)
+    residual[:, np.maximum(residual.max(axis=0), -residual.min(axis=0)) <= noise] = 0
+    if standardize:
+        residual = _standardized(fit, residual, values, noise)
+    # A lone January is its own climatology: its anomaly is unknown, not zero.
+    known = fit.valid & fit.spare
+    return residual if known.all() else np.where(known, residual, np.nan)
+
+
+def _range(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
+
+
+def _standardized(
+    fit: Fit, residual: np.ndarray, values: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    for rows in fit.terms.groups:
+        # A month that is always free of ice holds only the other months' trend. Don't magnify it.
+        low, high = _range(values[rows])
+        residual[np.ix_(rows, low == high)] = 0
+    spread = seasonal_spread(fit.terms, residual, fit.valid)
+    return np.divide(residual, spread, out=np.zeros_like(residual), where=spread > noise / 8)
+
+
+def seasonal_share(variable: xr.DataArray, dim: Hashable) -> float:
+    """The share of the detrended variance that lies in the seasonal and daily cycles, 0 to 1.
+
+    It is the covariance of the cycles fitted to the two halves of the record, to which chance adds
+    nothing on average, however persistent the series. Only a sample of cells is read, and of a
+    large array only the first years.
+
+    >>> time = xr.date_range("2000", periods=240, freq="MS")
+    >>> round(seasonal_share(xr.DataArray(np.cos(time.month), {"time": time}), "time"), 2)
+    1.0
+    """
+    if variable.sizes[dim] < 2 or not variable.size:
+        return 0.0
+    axis = _axis(variable, dim)
+    rows = axis.position.size * _SAMPLE_BYTES / variable.nbytes
+    if record := design(axis, 0).record:
+        rows = max(rows, axis.position.size * _SAMPLE_YEARS / record)
+    sample = variable.isel({dim: slice(max(math.ceil(rows), 2)), **_strides(variable, dim)})
+    axis = _axis(sample, dim)
+    terms = design(axis, 0)
+    if not terms.cycles or ("seasonal" in terms.cycles and terms.record < 2):
+        return 0.0
+    values = sample.transpose(dim, ...).to_numpy().reshape(sample.sizes[dim], -1)
+    line = design(axis, 1).without_cycles()
+    values = _anomalies(line, Fit(line, _all_rows(line)), False, values)
+    valid = np.isfinite(values)
+    values = np.where(valid, values, 0)
+    early = line.trend < np.median(line.trend)
+    first, second = (Fit(terms, valid & half).fitted(values * half) for half in (early, ~early))
+    shared, total = (first * second * valid).sum(axis=0), (values**2).sum(axis=0)
+    shares = np.clip(shared[total > 0] / total[total > 0], -1, 1)
+    return max(float(shares.mean()), 0.0) if shares.size else 0.0
+
+
+def _strides(variable: xr.DataArray, dim: Hashable) -> dict[Hashable, slice]:
+    """Evenly spread cells, as slices since those can be passed down to a file."""
+    others = sorted((d for d in variable.dims if d != dim), key=variable.sizes.__getitem__)
+    strides, cells = {}, float(_SAMPLE_CELLS)
+    for done, other in enumerate(others):
+        size = variable.sizes[other]
+        stride = math.ceil(size / max(cells ** (1 / (len(others) - done)), 1))
+        strides[other] = slice(stride // 2, None, stride)
+        cells /= len(range(size)[strides[other]])
+    return strides

@@ -1,0 +1,142 @@
+"""Least squares of many series on one seasonal cycle and trend, with gaps anywhere.
+
+The rows fall into groups: calendar months, or times of day. Each group has its own curve through
+the year (for a month, a constant), and all share the trend. Arrays are ``(time, cell)``.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xret.time.axis import TimeAxis
+from xret.time.calendars import DAY, FIXED_UNITS, unit_length
+
+_HARMONICS = 6  # as fine as twelve monthly means
+_HARMONICS_OF_ONE_YEAR = 2  # a single year cannot tell finer ones from weather
+_MOST_TIMES_OF_DAY = 144
+_SEASONS = 73  # the spread is gathered by pentads,
+_SEASON_WIDTH = 10 / 365  # then smoothed with a Gaussian of this width, in years
+_NEGLIGIBLE = 1e-13  # an eigenvalue of a Gram matrix that would be 1 without gaps
+
+
+@dataclass(frozen=True)
+class Design:
+    """The terms of the fit, on rows in the order that the data have."""
+
+    groups: list[np.ndarray]  # the rows of each group
+    curves: list[np.ndarray]  # each group's orthonormal columns
+    trend: np.ndarray  # (time, degree)
+    years: np.ndarray | None  # the time of each row, where the curves vary through the year
+    cycles: tuple[str, ...]  # which of "seasonal" and "daily" are fitted
+    record: float  # its length in years, or 0 if the axis knows no seasons
+
+    def without_cycles(self) -> "Design":
+        rows = np.arange(len(self.trend))
+        constant = np.full((rows.size, 1), rows.size**-0.5)
+        return replace(self, groups=[rows], curves=[constant], years=None, cycles=())
+
+
+def design(axis: TimeAxis, degree: int) -> Design:
+    """The cycles that the axis resolves, and a polynomial trend of ``degree``."""
+    grid, original = axis.grid, np.arange(axis.position.size)[axis.order].argsort()
+    time = axis.position if grid.unit else axis.stamps.numbers - axis.stamps.numbers[0]
+    trend = np.polynomial.legendre.legvander(2 * (time / time[-1]) - 1, degree)[original, 1:]
+    group, years, harmonics, record = np.zeros(time.size, int), None, 0, 0.0
+    cycles: tuple[str, ...] = ()
+    if grid.unit == "month" and grid.size % 1 == 0 and grid.size % 12:
+        group, cycles = time * int(grid.size) % 12, ("seasonal",)
+        record = (time[-1] + 1) * grid.size / 12
+    elif axis.stamps.calendar is not None and grid.unit != "year":
+        ticks = time * round(grid.size * FIXED_UNITS[grid.unit]) if grid.unit else time
+        step, year = np.median(np.diff(ticks)), unit_length("year", grid.calendar)
+        record = (ticks[-1] + step + DAY) / year  # the extra day lets 365 count as a year
+        harmonics = _HARMONICS if record >= 2 else _HARMONICS_OF_ONE_YEAR if record >= 1 else 0
+        harmonics = min(harmonics, int(year / step / 2))
+        if harmonics:
+            years, cycles = ticks[original] / year, ("seasonal",)
+        if step < DAY and ticks[-1] + step >= 2 * DAY:
+            slots = _MOST_TIMES_OF_DAY if grid.unit else 24
+            group, cycles = ticks % DAY * slots // DAY, (*cycles, "daily")
+    groups = [np.flatnonzero(group[original] == label) for label in np.unique(group)]
+    phase = np.zeros(time.size) if years is None else years
+    curves = [_harmonics(phase[rows], harmonics) for rows in groups]
+    return Design(groups, curves, trend / np.sqrt(time.size), years, cycles, record)
+
+
+def _harmonics(years: np.ndarray, count: int) -> np.ndarray:
+    """An orthonormal basis, which is smaller if the rows cover only part of the year."""
+    angle = 2 * np.pi * np.outer(years % 1, np.arange(1, count + 1))
+    columns = np.column_stack([np.ones(years.size), np.cos(angle), np.sin(angle)])
+    basis, weight, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, weight > 1e-10 * weight[0]]
+
+
+class Fit:
+    """The normal equations for the rows that are ``valid``: one column, or one for each cell."""
+
+    def __init__(self, terms: Design, valid: np.ndarray) -> None:
+        self.terms, self.valid = terms, valid
+        self.inverses, self.overlaps = [], []
+        self.spare = np.empty_like(valid)  # False where a group's curve passes through every value
+        # The trend is fitted to what the curves leave of it, which equals one joint fit.
+        left = _gram(valid.astype(float), terms.trend, terms.trend)
+        for rows, curve in zip(terms.groups, terms.curves, strict=True):
+            weight = valid[rows].astype(float)
+            inverse, rank = _pseudo_inverse(_gram(weight, curve, curve))
+            cross = _gram(weight, curve, terms.trend[rows])
+            self.inverses.append(inverse)
+            self.overlaps.append(inverse @ cross)
+            self.spare[rows] = weight.sum(axis=0) > rank
+            left -= cross.mT @ self.overlaps[-1]
+        self.trend_inverse, _ = _pseudo_inverse(left)
+
+    def fitted(self, values: np.ndarray) -> np.ndarray:
+        """The fit at every row, to values that are zero where they are not valid."""
+        terms = self.terms
+        sums = [values[rows].T @ c for rows, c in zip(terms.groups, terms.curves, strict=True)]
+        left = values.T @ terms.trend
+        for total, overlap in zip(sums, self.overlaps, strict=True):
+            left -= _apply(overlap.mT, total)
+        slope = _apply(self.trend_inverse, left)
+        fitted = np.empty_like(values)
+        for i, (rows, curve) in enumerate(zip(terms.groups, terms.curves, strict=True)):
+            weights = _apply(self.inverses[i], sums[i]) - _apply(self.overlaps[i], slope)
+            fitted[rows] = np.hstack([curve, terms.trend[rows]]) @ np.hstack([weights, slope]).T
+        return fitted
+
+
+def _gram(weight: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The weighted products of two sets of columns, as ``(cell, left, right)``."""
+    gram = np.empty((weight.shape[1], left.shape[1], right.shape[1]))
+    for i, column in enumerate(left.T):
+        gram[:, i] = weight.T @ (column[:, None] * right)
+    return gram
+
+
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    return np.einsum("cij,cj->ci", matrices, vectors)
+
+
+def _pseudo_inverse(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > _NEGLIGIBLE
+    reciprocal = np.divide(1, values, out=np.zeros_like(values), where=kept)
+    return (vectors * reciprocal[:, None]) @ vectors.mT, kept.sum(axis=1)
+
+
+def seasonal_spread(terms: Design, residual: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The root mean square of ``residual`` at each row's time of year and of day."""
+    spread = np.empty_like(residual)
+    for rows in terms.groups:
+        near = np.ones((1, 1))
+        season = np.zeros(rows.size, int)
+        if terms.years is not None:
+            season = (terms.years[rows] % 1 * _SEASONS).astype(int)
+            apart = np.subtract.outer(np.arange(_SEASONS), np.arange(_SEASONS)) / _SEASONS
+            near = np.exp(-0.5 * (((apart + 0.5) % 1 - 0.5) / _SEASON_WIDTH) ** 2)
+        squares = near[:, season] @ residual[rows] ** 2
+        count = near[:, season] @ valid[rows]
+        spread[rows] = np.sqrt(squares / np.maximum(count, 1e-300))[season]
+    return spread
