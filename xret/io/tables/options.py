@@ -1,6 +1,6 @@
 """The options that settle what a table leaves open."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -42,6 +42,9 @@ class TableOptions:
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    time: str | None = None
+    columns: Sequence[str] | Mapping[str, str] | None = None
+    pivot: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.table is not None and (not isinstance(self.table, Integral) or self.table < 1):
@@ -53,5 +56,5 @@ class TableOptions:
 
     def for_tables_only(self) -> list[str]:
         """Name the options that were given and mean nothing to a gridded file."""
-        names = ("table", "dayfirst", "decimal", "encoding")
+        names = ("table", "dayfirst", "decimal", "encoding", "pivot")
         return [name for name in names if getattr(self, name) is not None]
