@@ -72,9 +72,20 @@ def _integers(text: str) -> list[int]:
     return [int(part) for part in text.split(",")]
 
 
-def _basis(text: str) -> int | list[str]:
+def _memory(text: str) -> int | str:
+    return "auto" if text.strip().lower() == "auto" else int(text)
+
+
+def _group(text: str) -> tuple[str, list[str]]:
+    name, members = _pair(text)
+    return name.strip(), _names(members)
+
+
+def _basis(text: str) -> int | str | list[str]:
     if re.fullmatch(r"\s*-?\d+\s*", text):
         return int(text)
+    if (word := text.strip().lower()) in ("additive", "auto"):
+        return word
     terms, depth = [""], 0
     for character in text:
         depth += (character == "(") - (character == ")")
@@ -181,9 +192,21 @@ def by_variable(ctx: click.Context, param: click.Parameter, pairs: Sequence[tupl
     return values.get(None, values or None)
 
 
+def by_group(
+    ctx: click.Context, param: click.Parameter, groups: Sequence[tuple[str, list[str]]]
+) -> dict[str, list[str]] | None:
+    """The members of each group, by the group's name."""
+    members = dict(groups)
+    if len(members) < len(groups):
+        raise click.BadParameter("give each group once, with all its members: pacific=pc1,pc2.")
+    return members or None
+
+
 NAMES = Parsed(_names, "NAMES", "names with commas between them, such as sst,nino34")
 LAGS = Parsed(_integers, "STEPS", "whole numbers, such as 0,1,3")
-BASIS = Parsed(_basis, "DEGREE|TERMS", "a degree, or terms such as '1,x,exp(-y**2)'")
+MEMORY = Parsed(_memory, "STEPS|auto", "a whole number of steps, or auto")
+GROUP = Parsed(_group, "NAME=VARIABLES", "a name and its variables, as in pacific=pc1,pc2")
+BASIS = Parsed(_basis, "DEGREE|TERMS", "a degree, additive, auto, or terms such as '1,x,x*y'")
 CONDITIONAL = Parsed(_conditional, "BASIS", "a degree, auto, spline:N or fourier:N:PERIOD")
 MODEL = Parsed(_model, "FILE", "a TOML file, or a system such as potential:alpha_nl=1,b=1")
 AT = Parsed(_scoped(_numbers), "[TARGET=]VALUES", "numbers, such as -1,0,1 or sst=-1,0,1")
