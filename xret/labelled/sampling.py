@@ -48,7 +48,7 @@ def find_sampling(
     over = [dim] if options.over is None else pick(options.over, list(sizes), "over", "dimensions")
     pooled = [name for name in over if name != dim]
     _check_pooling(ds, state, pooled, dim in over or options.window is not None)
-    where = None if options.where is None else aligned(options.where, ds)
+    where = None if options.where is None else aligned(options.where, ds, dim)
     if where is not None:
         sizes |= where.sizes
     cells = {name: size for name, size in sizes.items() if name != dim and name not in pooled}
