@@ -140,7 +140,12 @@ class DatasetAccessor:
         return _run(self._ds, "fit", variables, options)
 
     def anomalies(
-        self, detrend: int = 1, standardize: bool = False, *, dim: Hashable | None = None
+        self,
+        detrend: int = 1,
+        standardize: bool = False,
+        *,
+        cycle: bool = True,
+        dim: Hashable | None = None,
     ) -> xr.Dataset:
         """Remove the seasonal and daily cycles, and a polynomial trend of degree ``detrend``.
 
@@ -148,7 +153,7 @@ class DatasetAccessor:
         """
         from xret.preprocess.anomalies import anomalies
 
-        return anomalies(self._ds, detrend=detrend, standardize=standardize, dim=dim)
+        return anomalies(self._ds, detrend=detrend, standardize=standardize, cycle=cycle, dim=dim)
 
     def gaussianize(self, *, dim: Hashable | None = None, over: Names | None = None) -> xr.Dataset:
         """Replace each value by the normal score of its rank along ``over``, in each cell."""
@@ -208,10 +213,15 @@ class DataArrayAccessor:
         return self._run("fit", others, options)
 
     def anomalies(
-        self, detrend: int = 1, standardize: bool = False, *, dim: Hashable | None = None
+        self,
+        detrend: int = 1,
+        standardize: bool = False,
+        *,
+        cycle: bool = True,
+        dim: Hashable | None = None,
     ) -> xr.DataArray:
         """As ``Dataset.ret.anomalies``."""
-        return self._alone(lambda ret: ret.anomalies(detrend, standardize, dim=dim))
+        return self._alone(lambda ret: ret.anomalies(detrend, standardize, cycle=cycle, dim=dim))
 
     def gaussianize(
         self, *, dim: Hashable | None = None, over: Names | None = None

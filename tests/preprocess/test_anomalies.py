@@ -194,3 +194,16 @@ def test_seasonal_share_of_red_noise_with_a_cycle(freq, n, period, share):
 @pytest.mark.parametrize("x", [dataset("YS").x, dataset(n=12).x, dataset().x * 0, dataset(n=1).x])
 def test_no_share_where_no_cycle_can_be_seen(x):
     assert seasonal_share(x, "time") == 0
+
+
+@pytest.mark.parametrize(("freq", "n"), [("MS", 120), ("MS", 14), ("6h", 200)])
+def test_without_the_cycle_only_the_trend_goes(freq, n):
+    steps = np.arange(n)
+    values = 3 * np.cos(steps * np.pi / 6) + 0.02 * steps + np.random.default_rng(0).normal(size=n)
+    values[5] = np.nan
+    x = xr.DataArray(values, {"time": xr.date_range("2000", periods=n, freq=freq)})
+    valid = np.isfinite(values)
+    expected = values - np.polyval(np.polyfit(steps[valid], values[valid], 1), steps)
+    np.testing.assert_allclose(x.ret.anomalies(cycle=False), expected, atol=1e-9)
+    scaled = x.ret.anomalies(standardize=True, cycle=False)
+    np.testing.assert_allclose(scaled, expected / np.nanstd(expected), atol=1e-9)

@@ -21,13 +21,19 @@ _SAMPLE_YEARS = 4  # unless that is less than this
 
 
 def anomalies(
-    ds: xr.Dataset, *, detrend: int = 1, standardize: bool = False, dim: Hashable | None = None
+    ds: xr.Dataset,
+    *,
+    detrend: int = 1,
+    standardize: bool = False,
+    cycle: bool = True,
+    dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Remove the cycles and a polynomial trend of degree ``detrend``, fitted jointly at each cell.
 
     Monthly and seasonal data lose a mean for each calendar month. Shorter steps lose six annual
     harmonics, apart for each time of day. Yearly data and plain numbers lose the mean and trend.
     ``standardize`` divides by the standard deviation for the time of year and of day.
+    With ``cycle=False`` only the mean and the trend go, and ``standardize`` divides by one number.
 
     >>> time = xr.date_range("2000", periods=48, freq="MS")
     >>> ds = xr.Dataset({"x": ("time", time.month**2 + 0.1 * np.arange(48))}, {"time": time})
@@ -39,14 +45,19 @@ def anomalies(
             f"detrend is the degree of the trend, a whole number from 0 (keep the trend) to "
             f"{_HIGHEST_DEGREE}, not {detrend!r}."
         )
+    if not isinstance(cycle, bool | np.bool_):
+        raise XretError(f"cycle must be True or False, not {cycle!r}.")
     dim = find_dim(ds, dim)
     names = series_names(ds, dim)
     terms = design(_axis(ds, dim), int(detrend))
+    if not cycle:
+        terms = terms.without_cycles()
     _check_length(terms, dim)
     function = partial(_anomalies, terms, Fit(terms, _all_rows(terms)), bool(standardize))
     long_name, units = ("standardized anomaly of", "1") if standardize else ("anomaly of", None)
     out = map_series(ds, names, [dim], function, long_name, units)
-    call = f"anomalies(detrend={int(detrend)}, standardize={bool(standardize)}, dim={dim!r})"
+    options = f"detrend={int(detrend)}, standardize={bool(standardize)}"
+    call = f"anomalies({options}, {'' if cycle else 'cycle=False, '}dim={dim!r})"
     out.attrs = add_history(ds.attrs, f"{call}, cycles: {' and '.join(terms.cycles) or 'none'}")
     return out
 

@@ -31,9 +31,10 @@ class Design:
     record: float  # its length in years, or 0 if the axis knows no seasons
 
     def without_cycles(self) -> "Design":
+        """The mean and the trend alone, as on an axis that knows no seasons."""
         rows = np.arange(len(self.trend))
         constant = np.full((rows.size, 1), rows.size**-0.5)
-        return replace(self, groups=[rows], curves=[constant], years=None, cycles=())
+        return replace(self, groups=[rows], curves=[constant], years=None, cycles=(), record=0.0)
 
 
 def design(axis: TimeAxis, degree: int) -> Design:
