@@ -1,0 +1,98 @@
+"""Random networks with known links: what xret and Tigramite's PCMCI find, and how fast."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import xret
+
+DELAYS = 3
+_SPINUP = 200
+
+
+def _hump(x: np.ndarray) -> np.ndarray:
+    return x**2 * np.exp(-(x**2) / 20)
+
+
+#: How half of a network's links act. The other half are linear.
+VARIANTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "linear": lambda x: x,
+    "q": _hump,
+    "x + 5q": lambda x: x + 5 * _hump(x),
+}
+
+
+class Network(NamedTuple):
+    data: xr.Dataset
+    #: True for a link, on (source, target, delay − 1). A variable's own memory is no link.
+    links: np.ndarray
+
+
+def network(seed: int, variant: str, steps: int = 500, variables: int | None = None) -> Network:
+    """5 to 10 variables and as many links. A seed gives the same graph in every variant."""
+    rng = np.random.default_rng(seed)
+    n = variables or int(rng.integers(5, 11))
+    memory, linear, bent = _stable_graph(rng, n)
+    x = rng.standard_normal((_SPINUP + steps, n))
+    for t in range(DELAYS, len(x)):
+        past = x[t - DELAYS : t][::-1]
+        x[t] += memory * past[0] + np.einsum("ds,std->t", past, linear)
+        x[t] += np.einsum("ds,std->t", VARIANTS[variant](past), bent)
+    data = xr.Dataset({f"x{k}": ("time", x[_SPINUP:, k]) for k in range(n)})
+    return Network(data, (linear + bent) != 0)
+
+
+def _stable_graph(rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Autocorrelations, and the sizes of the two halves of the links on (source, target, delay).
+
+    The hump is bounded, so far from zero a network is linear, with or without its second half.
+    Graphs are drawn until both of those are stable.
+    """
+    pairs = np.argwhere(~np.eye(n, dtype=bool))
+    while True:
+        memory = rng.uniform(0.2, 0.8, n)
+        sources, targets = rng.choice(pairs, n, replace=False).T
+        halves = np.zeros((2, n, n, DELAYS))
+        sizes = rng.uniform(0.15, 0.4, n) * rng.choice([-1, 1], n)
+        halves[np.arange(n) % 2, sources, targets, rng.integers(DELAYS, size=n)] = sizes
+        if max(_growth(memory, halves[0]), _growth(memory, halves.sum(axis=0))) < 0.98:
+            return memory, halves[0], halves[1]
+
+
+def _growth(memory: np.ndarray, sizes: np.ndarray) -> float:
+    """The factor by which the slowest mode of a linear network changes in a step."""
+    n = len(memory)
+    companion = np.eye(n * DELAYS, k=-n)
+    companion[:n] = sizes.transpose(1, 2, 0).reshape(n, -1)
+    companion[:n, :n] += np.diag(memory)
+    return float(abs(np.linalg.eigvals(companion)).max())
+
+
+def xret_pvalues(data: xr.Dataset, **options: object) -> np.ndarray:
+    """On (source, target, delay − 1). xret's lag 0 is a delay of one step."""
+    result = data.ret.transfer(lags=list(range(DELAYS)), **options)
+    return result.pvalue.transpose("source", "target", "lag").values
+
+
+def shares(
+    pvalues: Callable[[xr.Dataset], np.ndarray], variant: str, seeds: range = range(30)
+) -> tuple[float, float, int]:
+    """At p < 0.05: the shares of the links found and of the absent links, and the refusals.
+
+    A link counts only at its own delay. A network is refused if the call raises or leaves a link
+    without a p-value.
+    """
+    found, false, refused = [], [], 0
+    for seed in seeds:
+        data, links = network(seed, variant)
+        between = ~np.eye(len(links), dtype=bool)
+        try:
+            p = pvalues(data)
+        except xret.XretError:
+            p = np.full(links.shape, np.nan)
+        refused += bool(np.isnan(p[between]).any())
+        found.extend(p[links] < 0.05)
+        false.extend(p[between[..., None] & ~links] < 0.05)
+    return float(np.mean(found)), float(np.mean(false)), refused

@@ -1,0 +1,1 @@
+"""Made data whose links are known, for the calibration experiment."""
