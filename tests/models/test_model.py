@@ -8,6 +8,7 @@ import pytest
 import xret
 from xret import Model, XretError
 from xret.models.expression import derivative, evaluate
+from xret.models.model import equations_of
 
 POINT = {"x1": 0.3, "x2": -1.1, "x3": 0.7}
 
@@ -75,17 +76,19 @@ def test_lorenz_is_the_classical_system_standardized():
     scale = np.array([7.74, 8.76, 8.35])
     x, y, z = scale * list(POINT.values()) + [0, 0, 22.61]
     model = xret.models.lorenz63(b=2, alpha_m=3)
-    found = [evaluate(node, POINT) for node in model._drift.values()]
+    found = [evaluate(node, POINT) for node in equations_of(model).drift.values()]
     np.testing.assert_allclose(found * scale, [10 * (y - x), x * (27 - z) - y, x * y - 8 / 3 * z])
-    assert evaluate(model._diffusivity["x3"], POINT) == pytest.approx(4 + 3 * np.exp(-0.09))
+    assert evaluate(equations_of(model).diffusivity["x3"], POINT) == pytest.approx(
+        4 + 3 * np.exp(-0.09)
+    )
 
 
 @pytest.mark.parametrize("alpha_m", [0, 0.6])
 def test_the_exact_density_carries_no_probability_flux(alpha_m):
     model = xret.models.potential(alpha_nl=0.7, alpha_l=0.4, alpha_m=alpha_m, b=1.3)
     for name in model.variables:
-        drift, g = model._equation(name, model.variables)
-        nodes = drift, g, derivative(g, name), derivative(model._log_density, name)
+        drift, g = equations_of(model).of(name, model.variables)
+        nodes = drift, g, derivative(g, name), derivative(equations_of(model).log_density, name)
         drift, g, slope, score = (evaluate(node, POINT) for node in nodes)
         assert drift == pytest.approx((slope + g * score) / 2)
 

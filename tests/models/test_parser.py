@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from xret import Model, XretError
 from xret.models.expression import derivative, evaluate
+from xret.models.model import equations_of
 from xret.models.parser import parse
 
 X, Y = np.array([0.2, 0.5, 0.8]), np.array([1.3, 0.4, 2.1])
@@ -73,7 +74,7 @@ def test_any_arithmetic_keeps_its_value_and_reads_back(tree):
 def test_any_identifier_can_name_a_variable(name):
     model = Model({name: f"-{name} + other"})
     assert model.variables == (name, "other")
-    assert evaluate(model._drift[name], {name: 2.0, "other": 7.0}) == 5
+    assert evaluate(equations_of(model).drift[name], {name: 2.0, "other": 7.0}) == 5
 
 
 def test_backticks_quote_other_names():

@@ -14,7 +14,7 @@ from xret.core.density_integrals import GridBudget, grid_budget
 from xret.core.terms import Array
 from xret.errors import XretError
 from xret.models.expression import Node, derivative, evaluate
-from xret.models.model import Model
+from xret.models.model import Model, equations_of
 from xret.models.parser import about
 
 #: Blocks of the jackknife.
@@ -184,18 +184,19 @@ def _log_density(model: Model, density: str, names: tuple[str, ...]) -> Node | N
         raise XretError(f"density must be 'samples' or 'exact', not {density!r}.")
     if density == "samples":
         return None
-    if model._log_density is None:
+    log_density = equations_of(model).log_density
+    if log_density is None:
         raise XretError(
             "This model has no exact density: only xret.models.potential has one, where it has a "
             "stationary state of finite variance. Use density='samples'."
         )
-    if missing := [name for name in model._log_density.symbols if name not in names]:
+    if missing := [name for name in log_density.symbols if name not in names]:
         raise XretError(f"The exact density needs {missing[0]!r} among the variables. Add it.")
-    return model._log_density
+    return log_density
 
 
 def _target(model: Model, names: tuple[str, ...], name: str, log_density: Node | None) -> _Target:
-    drift, diffusivity = model._equation(name, names)
+    drift, diffusivity = equations_of(model).of(name, names)
     with about(f"the drift of {name!r}", drift.text):
         slope = derivative(drift, name)
     used = {*drift.symbols, *diffusivity.symbols, *(log_density.symbols if log_density else ())}

@@ -3,20 +3,20 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from xret.errors import XretError
-from xret.models.expression import ZERO, Node
+from xret.models.equations import Equations
+from xret.models.expression import Node
 from xret.models.parser import about, parse
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TABLES = ("drift", "diffusivity", "params")
 _MAX_FILE_BYTES = 1_000_000
@@ -63,12 +63,10 @@ class Model:
         self._params = {name: _real(f"params[{name!r}]", value) for name, value in params.items()}
         self._targets = tuple(drift)
         self._texts: dict[str, dict[str, str]] = {"drift": {}, "diffusivity": {}}
-        self._drift = {name: self._read("drift", name, drift[name]) for name in drift}
-        self._diffusivity = {
-            name: self._read("diffusivity", name, diffusivity[name]) for name in diffusivity
-        }
-        #: The logarithm of the stationary density, up to a constant, where it is known.
-        self._log_density: Node | None = None
+        self._equations = Equations(
+            {name: self._read("drift", name, drift[name]) for name in drift},
+            {name: self._read("diffusivity", name, diffusivity[name]) for name in diffusivity},
+        )
 
     def _read(self, part: str, name: str, given: Any) -> Node:
         what = f"the {part} of {name!r}"
@@ -109,24 +107,7 @@ class Model:
     @property
     def variables(self) -> tuple[str, ...]:
         """The variables that have an equation, then those that only appear in one."""
-        nodes = (*self._drift.values(), *self._diffusivity.values())
-        return tuple(dict.fromkeys([*self._targets, *(s for n in nodes for s in n.symbols)]))
-
-    def _equation(self, target: str, names: Sequence[str]) -> tuple[Node, Node]:
-        """The drift and the diffusivity of `target`, which may use only `names`."""
-        if target not in self._drift:
-            raise XretError(
-                f"The model has no equation for {target!r}. Add one, or keep to "
-                f"targets={list(self._targets)}."
-            )
-        nodes = self._drift[target], self._diffusivity.get(target, ZERO)
-        missing = [name for node in nodes for name in node.symbols if name not in names]
-        if missing:
-            raise XretError(
-                f"The equation of {target!r} uses {missing[0]!r}, which is not among the variables "
-                f"{list(names)}. Add that variable, or give the name a value in the model's params."
-            )
-        return nodes
+        return self._equations.variables
 
     def simulate(
         self,
@@ -137,7 +118,7 @@ class Model:
         spinup: int | None = None,
         substeps: int = 1,
         initial: Mapping[str, ArrayLike] | None = None,
-    ) -> "xr.Dataset":
+    ) -> xr.Dataset:
         """Integrate the equations by the predictor-corrector of Pires et al. (2024, B.6-B.8).
 
         Parameters
@@ -168,13 +149,25 @@ class Model:
         >>> dict(run.sizes)
         {'member': 4, 'time': 500}
         """
-        from xret.models.simulation import simulate
+        from xret.models.simulation import simulate  # it imports numba, which is slow to load
 
-        return simulate(self, n, dt, members, seed, spinup, substeps, initial)
+        run = simulate(self._equations, n, dt, members, seed, spinup, substeps, initial)
+        run.attrs = {"model": repr(self), **run.attrs}
+        return run
 
     def __repr__(self) -> str:
         tables = {**self._texts, "params": self._params}
         return f"Model({', '.join(f'{key}={table!r}' for key, table in tables.items() if table)})"
+
+
+def equations_of(model: Model) -> Equations:
+    """The parsed equations, for the rest of xret. They are no part of the public interface."""
+    return model._equations
+
+
+def declare_density(model: Model, logarithm: str) -> None:
+    """Give a ready-made model its stationary density, written in its variables and parameters."""
+    model._equations = replace(model._equations, log_density=parse(logarithm, model._params))
 
 
 def _table(title: str, given: Any) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,8 @@ from xret.core.terms import Array, Equation, Term
 from xret.errors import XretError
 from xret.models import expression as ex
 from xret.models.expression import ONE, Node
+from xret.models.model import Model, equations_of
 from xret.models.parser import about, excerpt, parse
-
-if TYPE_CHECKING:
-    from xret.models.model import Model
 
 MAX_TERMS = 1_000
 #: Characters written while one expression is multiplied out. This bounds the time to a refusal.
@@ -52,10 +49,12 @@ class Formula:
         return f"Formula({self.node.text!r})"
 
 
-def equation_of(model: "Model", target: str, names: Sequence[str]) -> Equation:
+def equation_of(model: Model, target: str, names: Sequence[str]) -> Equation:
     """One variable's drift and diffusivity as separable terms, whose positions index `names`."""
     parts = []
-    for part, node in zip(("drift", "diffusivity"), model._equation(target, names), strict=True):
+    for part, node in zip(
+        ("drift", "diffusivity"), equations_of(model).of(target, names), strict=True
+    ):
         with about(f"the {part} of {target!r}", node.text):
             try:
                 products = _Separator().split(node)

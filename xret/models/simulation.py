@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from xret.core.terms import Array
 from xret.errors import XretError
 from xret.models import integrator
+from xret.models.equations import Equations
 from xret.models.expression import ZERO
-from xret.models.model import Model
 
 _DEFAULT_SPINUP = 1000
 #: Random numbers drawn at a time: few enough to stay in cache, and to let an interrupt through.
@@ -21,7 +21,7 @@ _BLOCK = 2**17
 
 
 def simulate(
-    model: Model,
+    equations: Equations,
     n: int,
     dt: float,
     members: int | None,
@@ -36,20 +36,22 @@ def simulate(
     _require_whole(0, spinup=spinup, seed=0 if seed is None else seed)
     if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < dt < math.inf:
         raise XretError(f"dt must be a positive number, not {dt!r}.")
-    _check_variables(model, ("time",) if members is None else ("time", "member"))
+    _check_variables(equations, ("time",) if members is None else ("time", "member"))
 
     rng = np.random.default_rng(seed)
-    state = _initial_state(model.variables, initial, members or 1, rng)
-    states = _integrate(model, state, rng, float(dt), int(n), int(spinup), int(substeps))
+    state = _initial_state(equations.variables, initial, members or 1, rng)
+    states = _integrate(equations, state, rng, float(dt), int(n), int(spinup), int(substeps))
 
     time = ("time", np.arange(n) * float(dt), {"long_name": "model time", "axis": "T"})
-    attrs = {"model": repr(model), "dt": float(dt), "substeps": substeps, "spinup": spinup}
+    attrs = {"dt": float(dt), "substeps": substeps, "spinup": spinup}
     if seed is not None:
         attrs["seed"] = str(seed)  # it may not fit NetCDF's integers
     if members is None:
-        series = {name: ("time", x[0]) for name, x in zip(model.variables, states, strict=True)}
+        series = {name: ("time", x[0]) for name, x in zip(equations.variables, states, strict=True)}
         return xr.Dataset(series, {"time": time}, attrs)
-    runs = {name: (("member", "time"), x) for name, x in zip(model.variables, states, strict=True)}
+    runs = {
+        name: (("member", "time"), x) for name, x in zip(equations.variables, states, strict=True)
+    }
     member = ("member", np.arange(members), {"standard_name": "realization"})
     return xr.Dataset(runs, {"member": member, "time": time}, attrs)
 
@@ -60,9 +62,9 @@ def _require_whole(least: int, **options: Any) -> None:
             raise XretError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
 
-def _check_variables(model: Model, dims: tuple[str, ...]) -> None:
-    for name in model.variables:
-        if name not in model._targets:
+def _check_variables(equations: Equations, dims: tuple[str, ...]) -> None:
+    for name in equations.variables:
+        if name not in equations.targets:
             raise XretError(
                 f"Cannot simulate: {name!r} has no equation. Give it a drift, or a value in params."
             )
@@ -95,7 +97,7 @@ def _initial_state(
 
 
 def _integrate(
-    model: Model,
+    equations: Equations,
     state: Array,
     rng: np.random.Generator,
     dt: float,
@@ -104,8 +106,8 @@ def _integrate(
     substeps: int,
 ) -> Array:
     """The states (variable, member, time) that follow the spin-up."""
-    names = model.variables
-    drifts, diffusivities = zip(*(model._equation(name, names) for name in names), strict=True)
+    names = equations.variables
+    drifts, diffusivities = zip(*(equations.of(name, names) for name in names), strict=True)
     program = integrator.Program(names, drifts + diffusivities)
     registers = program.registers(state.shape[1])
     draw: Any = np.zeros if set(diffusivities) == {ZERO} else rng.standard_normal

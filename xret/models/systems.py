@@ -1,8 +1,7 @@
 """The two systems of Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988."""
 
 from xret.errors import XretError
-from xret.models.model import Model
-from xret.models.parser import parse
+from xret.models.model import Model, declare_density
 
 _VARIABLES = ("x1", "x2", "x3")
 
@@ -68,7 +67,7 @@ def potential(alpha_nl: float = 0, alpha_l: float = 0, alpha_m: float = 0, b: fl
     # too heavy for the integrals to converge.
     if b != 0 and (alpha_nl > 0 or alpha_l != 1) and alpha_m < 4 / 3:
         heavy_tailed = f"-(1 + 2/alpha_m)*log(1 + alpha_m/b**2*{_POTENTIAL})"
-        model._log_density = parse(heavy_tailed if alpha_m else f"-2/b**2*{_POTENTIAL}", params)
+        declare_density(model, heavy_tailed if alpha_m else f"-2/b**2*{_POTENTIAL}")
     return model
 
 
