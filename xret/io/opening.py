@@ -1,6 +1,6 @@
 """Open whatever files the user has as one dataset."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -25,6 +25,9 @@ def open_dataset(
     name: str | None = None,
     missing: float | str | Iterable[float | str] | None = None,
     overlap: Literal["first", "last"] | None = None,
+    time: str | None = None,
+    columns: Sequence[str] | Mapping[str, str] | None = None,
+    pivot: str | Sequence[str] | None = None,
     table: int | None = None,
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -52,8 +55,14 @@ def open_dataset(
     overlap
         Which copy to keep of a step that is repeated with different values: that of the file
         that starts ``"first"``, or ``"last"``.
+    time
+        The column or variable that holds the time. A table's columns also count from 1.
+    columns
+        The series to keep, as a list, or as a dict that renames them: ``{"ANOM": "nino34"}``.
+    pivot
+        The column of a long table that names its series or its stations.
     table
-        Which table to read from a file with several, counting from 1.
+        Which table to read from a file with several, counting from 1, or a sheet's name.
     dayfirst
         Whether 01/02/2000 is 1 February (True) or 2 January (False).
     decimal
@@ -72,7 +81,16 @@ def open_dataset(
     """
     if overlap not in (None, "first", "last"):
         raise XretError(f"overlap must be 'first' or 'last', not {overlap!r}.")
-    options = TableOptions(Missing.parse(missing), table, dayfirst, decimal, encoding)
+    options = TableOptions(
+        missing=Missing.parse(missing),
+        table=table,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        time=time,
+        columns=columns,
+        pivot=pivot,
+    )
     forms = {file: detect_format(file) for file in expand(path)}
     if "table" not in forms.values() and (unused := options.for_tables_only()):
         raise XretError(f"{unused[0]}= applies to text tables, and no file is one. Leave it out.")

@@ -1,8 +1,11 @@
 """From what the user typed to files, and from a file's first bytes to its format."""
 
 import glob
+import gzip
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
@@ -16,12 +19,11 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 _ZARR_METADATA = ("zarr.json", ".zgroup", ".zmetadata")
 _FOREIGN = {
-    b"\x1f\x8b": "is compressed with gzip. Unpack it first, with gunzip",
     b"\x1f\x9d": "is compressed. Unpack it first, with uncompress",
     b"BZh9": "is compressed with bzip2. Unpack it first, with bunzip2",
     b"\xfd7zXZ": "is compressed with xz. Unpack it first, with unxz",
-    b"PK\x03\x04": "is a ZIP archive or a spreadsheet. Unzip it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet. Save the sheet as CSV",
+    b"PK\x03\x04": "is a ZIP archive. Unzip it, or if it is a spreadsheet, save it as xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet of the old kind. Save it as xlsx or CSV",
     b"GRIB": "is GRIB. Convert it with 'cdo -f nc copy', or open it with xarray and cfgrib",
     b"\x0e\x03\x13\x01": "is HDF4. Convert it to NetCDF first",
 }
@@ -76,6 +78,8 @@ def detect_format(path: Path) -> Format:
             f"{path} is a folder, but no Zarr store. For the files in it, give '{path / '*.nc'}'."
         )
     head = _first_bytes(path)
+    if head.startswith(b"PK") and _is_workbook(path):
+        return "table"
     if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
         return "netcdf3"
     # An HDF5 file may open with a user block, whose size is a power of two.
@@ -84,7 +88,7 @@ def detect_format(path: Path) -> Format:
     for magic, advice in _FOREIGN.items():
         if head.startswith(magic):
             raise XretError(f"{path} {advice}.")
-    if path.suffix.lower() in _NETCDF_SUFFIXES:
+    if Path(path.name.lower().removesuffix(".gz")).suffix in _NETCDF_SUFFIXES:
         raise XretError(
             f"{path} is not NetCDF: it begins with {head[:24]!r}. "
             "If it is a download, it failed or is incomplete: fetch it again."
@@ -92,12 +96,30 @@ def detect_format(path: Path) -> Format:
     return "table"
 
 
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except zipfile.BadZipFile as error:
+        raise XretError(
+            f"{path} is a truncated ZIP file or workbook. Download it again."
+        ) from error
+
+
 def _first_bytes(path: Path) -> bytes:
+    """The start of the file's content, unpacked if it is gzipped."""
     if path.exists() and not path.is_file():
         raise XretError(f"{path} is a pipe or a device. Save its content to a file first.")
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
             head = file.read(8192)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise XretError(f"{path} is damaged: gunzip cannot unpack it. Fetch it again.") from error
     except OSError as error:
         raise XretError(f"Cannot read {path}: {error.strerror}.") from error
     if not head:
