@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 import xret
 from xret import XretError, XretWarning
-from xret.io.tables import text as text_module
+from xret.io.tables.parsing import lines
 
 NOISE = np.round(np.random.default_rng(2).normal(size=120), 2)
 RAIN = np.round(np.random.default_rng(3).gamma(1, 60, size=120), 1)
@@ -208,12 +208,12 @@ def test_table_applies_to_the_file_that_has_several(tmp_path):
 def test_limits(read, tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.write(b"1990,1\n")
-        file.truncate(text_module.MAX_BYTES + 1)
+        file.truncate(lines.MAX_BYTES + 1)
     with pytest.raises(XretError, match=r"may have 50,000,000.*to_netcdf"):
         xret.open_dataset(tmp_path / "big.csv")
     with pytest.raises(XretError, match=r"over 1,000,000 lines.*to_netcdf"):
         read("1990,1\n" * 1_000_001)
     with pytest.raises(XretError, match=r"over 2,000 columns.*to_netcdf"):
         read("1990" + ",1" * 2_000)
-    with pytest.raises(XretError, match=r"over 5,000,000 cells.*to_netcdf"):
+    with pytest.raises(XretError, match=r"over 5,000,000 entries.*to_netcdf"):
         read(("1990" + ",1" * 99 + "\n") * 50_001)

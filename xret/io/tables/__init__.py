@@ -1,4 +1,4 @@
-"""Text tables of climate indices: text, then rows, then dates and numbers, then a dataset."""
+"""Tables of series, as text or in a workbook. `reader` takes one through the other modules."""
 
 from xret.io.tables.options import Missing, TableOptions
 from xret.io.tables.reader import read_table

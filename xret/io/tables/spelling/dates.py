@@ -1,22 +1,13 @@
-"""How tables spell numbers, months, seasons and dates."""
+"""How tables spell years, months, seasons and dates."""
 
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-# Anything that may be a number under some decimal mark. Fortran writes exponents with a D.
-NUMBER = re.compile(
-    r"[-+]?(?:\d{1,40}(?:[.,]\d{0,60})?|[.,]\d{1,60}|\d{1,3}(?:[.,' ]\d{3}){1,6}(?:[.,]\d{1,60})?)"
-    r"(?:[eEdD][-+]?\d{1,3})?",
-    re.ASCII,
-)
-BLANK = re.compile(
-    r"|[*?._-]+|[+-]?(?:nan|inf|infinity)|n/?a|n\.a\.?|nd|null|none|m|missing|#n/a|<na>|nat",
-    re.IGNORECASE,
-)
+from xret.io.tables.spelling.numbers import VALUE_MARKS
+
 MONTH_WORD = r"[^\W\d_]{3,10}\.?"
-VALUE_MARKS = "*#†‡"
 
 _YEAR = re.compile(r"[*#†]{0,2}(-?\d{1,4})(?:\.0?)? ?(?:[*#†‡+]{1,3}|[a-z]|\(\w\)|\[\w\])?", re.A)
 _DECIMAL_YEAR = re.compile(r"-?\d{1,4}[.,]\d{1,20}", re.ASCII)
@@ -65,6 +56,8 @@ _FORMS = [
     re.compile(form.replace("WORD", MONTH_WORD), re.IGNORECASE)
     for form in (
         r"(?P<y>\d{4})(?P<by>[-/.])(?P<m>\d\d?)(?P=by)(?P<d>\d\d?)" + _TIME,
+        r"(?P<y>\d{4}):(?P<m>\d\d?):(?P<d>\d\d?)"
+        r"(?:[: ](?P<H>\d\d?)(?::(?P<M>\d\d?)(?::(?P<S>\d\d?))?)?)?",
         r"(?P<y>\d{4})(?:[-/_:]|-?M)(?P<m>0?[1-9]|1[012])",
         r"(?P<y>[12]\d{3})(?P<m>0[1-9]|1[012])",
         r"(?P<y>[12]\d{3})(?P<m>0[1-9]|1[012])(?P<d>[0-3]\d)" + _TIME.replace("|_)", "|_|)", 1),
@@ -93,9 +86,9 @@ class Date(NamedTuple):
     months_averaged: int  # 0 unless it names a season
 
 
-def is_number(field: str) -> bool:
-    """Say whether a field is a number, perhaps with a footnote mark."""
-    return NUMBER.fullmatch(field.rstrip(VALUE_MARKS)) is not None
+def without_accents(text: str) -> str:
+    """Spell "Année" as "Annee", and drop whatever else is not ASCII."""
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def read_year(field: str) -> float | None:
@@ -108,8 +101,7 @@ def read_year(field: str) -> float | None:
 @lru_cache(maxsize=256)
 def read_month(field: str) -> tuple[int, int] | None:
     """Give the month that a name or season stands for, and the season's length or 0."""
-    word = unicodedata.normalize("NFKD", field[:20].lower()).encode("ascii", "ignore").decode()
-    word = word.rstrip(".")
+    word = without_accents(field[:20]).lower().rstrip(".")
     return (_ABBREVIATIONS[word], 0) if word in _ABBREVIATIONS else _SEASONS.get(word)
 
 
@@ -132,33 +124,11 @@ def _date(parts: dict[str, str]) -> Date | None:
     second = zone = 0
     if parts.get("H"):
         hour = int(parts["H"])
-        if parts["half"]:
+        if parts.get("half"):
             hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
         second = hour * 3600 + int(parts["M"] or 0) * 60 + int(parts["S"] or 0)
-        if offset := parts["zone"]:
+        if offset := parts.get("zone"):
             minutes = int(offset[1:3]) * 60 + int(offset[3:].lstrip(":") or 0)
             zone = minutes * (-60 if offset[0] == "-" else 60)
     day = int(parts.get("d") or 1)
     return Date(int(parts["y"]), month[0], day, second, zone, "either" in parts, month[1])
-
-
-_ROLES = {
-    "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno|year ?\(?(ad|ce)\)?",
-    "month": r"m|mm|mo|mn|mon|mnth|mth|months?|monat|maand|mois|mes|mese|seas|season",
-    "day": r"d|dd|dy|da|day|tag|dag|jour|dia|giorno",
-    "day of year": r"doy|yday|day ?of ?(the )?year|julian ?day|jday",
-    "hour": r"h|hh|hr|hour",
-    "minute": r"minutes?",
-    "date": r"t|step|week|period|datum|fecha|yyyy ?mm ?(dd)?|year ?month"
-    r"|(dec(imal)?|frac) ?(year|date)"
-    r"|year ?(frac|dec)\w*|(valid ?)?(date ?time|time ?stamp|date|time)( ?[(\[].*| utc)?",
-}
-_ROLE_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
-
-
-@lru_cache(maxsize=256)
-def role_of(name: str) -> str | None:
-    """Say which part of a date a column's name promises."""
-    word = unicodedata.normalize("NFKD", name[:40].lower()).encode("ascii", "ignore").decode()
-    word = re.sub(r"[_./-]", " ", word).strip(" :#%")
-    return next((role for role, form in _ROLE_PATTERNS.items() if form.fullmatch(word)), None)

@@ -1,15 +1,15 @@
 """Tell the numbers that stand for missing data from the real ones."""
 
 import re
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xret.errors import XretError
-from xret.io.tables.options import Missing
-from xret.io.tables.rows import Table, uncommented
+from xret.io.tables.options import Missing, Remarks
+from xret.io.tables.parsing.fields import uncommented
+from xret.io.tables.parsing.rows import Table
 
 _VALUE = r"([-+]?\d{1,40}(?:,\d{1,20}|\.\d{0,20})?(?:e[-+]?\d{1,2})?)(?![\d/-])"
 _DECLARATIONS = [
@@ -24,6 +24,7 @@ _DECLARATIONS = [
     )
 ]
 _CUSTOMARY = re.compile(r"-?9+\.9+|-?9{2,}|-9|-8{3,}(\.8+)?|-7{3,}(\.7+)?|-?3276[678]")
+_SMALL = re.compile(r"-1|-[09]\.9+")
 
 Verdict = Literal["missing", "real", "doubtful"]
 
@@ -32,10 +33,12 @@ def _is_customary(value: float) -> bool:
     return abs(value) >= 1e20 or _CUSTOMARY.fullmatch(f"{value:.7g}") is not None
 
 
-def declared_markers(table: Table) -> list[float]:
+def _declared_markers(table: Table) -> list[float]:
     """Read the markers that the header or the footer declares."""
-    texts = [line[:500] for line in (*table.above[-500:], *table.below[:500])]
-    matches = [match for line in texts for form in _DECLARATIONS for match in form.finditer(line)]
+    # As one text, since the sentence may run over the end of a line.
+    lines = (*table.above[-500:], ".", *table.below[:500])
+    prose = " ".join(uncommented(line[:500]).strip(' "') for line in lines)
+    matches = [match for form in _DECLARATIONS for match in form.finditer(prose)]
     found = [text for match in matches for text in match.groups() if text]
     # In "missing values: 3" or "missing 1950" the number is a count or a year.
     markers = [float(text.replace(",", ".")) for text in found]
@@ -49,40 +52,63 @@ def declared_markers(table: Table) -> list[float]:
     return list(dict.fromkeys(markers))
 
 
-def mask(
-    values: NDArray[Any], name: str, declared: Sequence[float], given: Missing
-) -> tuple[NDArray[Any], list[str], list[str]]:
-    """Give the series with NaN for its markers, notes for the record, and warnings."""
-    notes, warnings = [], []
-    stated = list(dict.fromkeys([*declared, *given.numbers]))
-    counts = {marker: int(_equal(values, marker).sum()) for marker in stated}
-    for marker in stated:
-        values = np.where(_equal(values, marker), np.nan, values)
-    verdicts = _judge_all(values)
-    sure = [marker for marker, verdict in verdicts.items() if verdict == "missing"]
-    doubtful = [marker for marker, verdict in verdicts.items() if verdict == "doubtful"]
-    if doubtful and given == Missing():
-        raise XretError(_doubt(doubtful[0], sure, values, name))
-    for marker in sure:
-        found = f"{marker:g} ({(values == marker).sum()} of {len(values)} values)"
-        if not given.infer:
-            warnings.append(f"{found} in {name!r} looks like a marker, but was kept as data.")
-            continue
-        values = np.where(values == marker, np.nan, values)
-        notes.append(f"{found} read as missing, though not declared")
-        warnings.append(
-            f"{found} in {name!r} was read as missing, though the file does not declare it. "
-            f"Confirm with missing={marker:g}, or keep it with missing='none'."
-        )
-    real = values[~np.isnan(values)]
-    for marker in (marker for marker in stated if counts[marker]):
-        notes.append(f"{marker:g} ({counts[marker]} of {len(values)} values) declared missing")
-        if marker not in given.numbers and real.size and real.min() < marker < real.max():
-            warnings.append(
-                f"the declared marker {marker:g} lies among the real values of {name!r}, so a real "
-                f"{marker:g} cannot be told from it. All {counts[marker]} were read as missing."
+def mask_markers(
+    series: dict[str, NDArray[Any]], table: Table, given: Missing, remarks: Remarks
+) -> dict[str, list[str]]:
+    """Put NaN in place of the markers, in the arrays themselves. Give each series' notes."""
+    stated = list(dict.fromkeys([*_declared_markers(table), *given.numbers]))
+    notes: dict[str, list[str]] = {name: [] for name in series}
+    found: dict[Verdict, dict[float, list[str]]] = {"missing": {}, "doubtful": {}, "real": {}}
+    for name, values in series.items():
+        counts = {marker: int(_equal(values, marker).sum()) for marker in stated}
+        for marker in stated:
+            values[_equal(values, marker)] = np.nan
+        for marker, verdict in _judge_all(values).items():
+            share = f"{marker:g} ({(values == marker).sum()} of {values.size} values)"
+            found[verdict].setdefault(marker, []).append(f"{share} in {name!r}")
+            if verdict == "missing" and given.infer:
+                values[values == marker] = np.nan
+                notes[name].append(f"{share} read as missing, though not declared")
+        for marker in filter(counts.get, stated):
+            notes[name].append(
+                f"{marker:g} ({counts[marker]} of {values.size} values) declared missing"
             )
-    return values, notes, warnings
+            if marker not in given.numbers and (values < marker).any() and (values > marker).any():
+                remarks.warnings.append(
+                    f"the declared marker {marker:g} lies among the real values of {name!r}, so a "
+                    f"real {marker:g} cannot be told from it. All {counts[marker]} were read as "
+                    "missing."
+                )
+    if found["doubtful"] and given.infer:
+        doubt = _doubt(found["doubtful"], [*given.numbers, *found["missing"]])
+        if given == Missing():
+            raise XretError(doubt)
+        remarks.warnings.append(f"{doubt} For now it was kept as data.")
+    for marker, places in found["missing"].items():
+        remarks.warnings.append(
+            f"{_first_of(places)} was read as missing, though the file does not declare it. "
+            f"Confirm with missing={marker:g}, or keep it with missing='none'."
+            if given.infer
+            else f"{_first_of(places)} looks like a marker, but was kept as data."
+        )
+    return notes
+
+
+def _first_of(places: list[str]) -> str:
+    return places[0] + f" and in {len(places) - 1} more series" * (len(places) > 1)
+
+
+def _doubt(doubtful: dict[float, list[str]], sure: list[float]) -> str:
+    """Ask about all doubtful values at once, so that one answer settles the file."""
+    markers = [f"{marker:g}" for marker in doubtful]
+    as_missing = markers[0] if len(markers) == 1 else f"[{', '.join(markers)}]"
+    others = "".join(f"{marker:g}, " for marker in dict.fromkeys(sure) if marker not in doubtful)
+    as_real = f"[{others}'none']" if others else "'none'"
+    return (
+        f"{' and '.join(map(_first_of, doubtful.values()))} could be real or mark missing data. "
+        f"Pass missing={as_missing} (--missing={','.join(markers)}) for a marker, or "
+        f"missing={as_real} for a real value."
+    )
 
 
 def _equal(values: NDArray[Any], marker: float) -> NDArray[Any]:
@@ -110,7 +136,23 @@ def _judge_all(values: NDArray[Any]) -> dict[float, Verdict]:
         repeats = len(np.unique(rest)) >= 12 and len(real) - len(rest) > 1
         if repeats and extreme != 0 and _distance(extreme, rest) > 10:
             verdicts[float(extreme)] = "doubtful"
+    negative = np.unique(real[real < 0])
+    if negative.size == 1 and (verdict := _judge_only_negative(negative[0], real)) != "real":
+        verdicts[float(negative[0])] = verdict
     return verdicts
+
+
+def _judge_only_negative(suspect: float, values: NDArray[Any]) -> Verdict:
+    """A count or a spread cannot be negative, so a number as small as -1 can mark its gaps."""
+    hits = values == suspect
+    others, counts = np.unique(values[~hits], return_counts=True)
+    if hits.sum() < 2 or others.size < 6:
+        return "real"
+    stands_apart = others[0] - suspect > 3 * np.median(np.diff(others))
+    if not stands_apart and hits.sum() <= 2 * counts[others != 0].max():
+        return "real"  # as in anomalies that were rounded to whole numbers
+    fills_a_run = bool((np.convolve(hits, np.ones(6)) == 6).any())
+    return "missing" if fills_a_run and _SMALL.fullmatch(f"{suspect:g}") else "doubtful"
 
 
 def _distance(value: float, real: NDArray[Any]) -> float:
@@ -138,13 +180,3 @@ def _judge(suspect: float, values: NDArray[Any], real: NDArray[Any]) -> Verdict:
     # Within reach of the real values, only too many repeats give a marker away.
     usual = np.unique(real[real != 0], return_counts=True)[1].max(initial=1)
     return "doubtful" if (pads and count > usual + 1) or count > 3 * usual + 2 else "real"
-
-
-def _doubt(suspect: float, sure: list[float], values: NDArray[Any], name: str) -> str:
-    rest = values[~np.isin(values, [suspect, *sure]) & ~np.isnan(values)]
-    keep = f"missing={sure[0]:g}" if sure else "missing='none'"
-    return (
-        f"{suspect:g} ({(values == suspect).sum()} of {len(values)} values) in {name!r} could be "
-        f"real or mark missing data: the others run from {rest.min():g} to {rest.max():g}. Pass "
-        f"missing={suspect:g} (--missing={suspect:g}) if it is a marker, or {keep} if it is real."
-    )

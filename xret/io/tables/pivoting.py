@@ -1,0 +1,187 @@
+"""Put the rows' values in time order and, in a long table, under their station or series."""
+
+import shlex
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xret.errors import XretError
+from xret.io.tables.naming import describe
+from xret.io.tables.options import Remarks
+from xret.io.tables.parsing.lines import check_size
+from xret.io.tables.row_times import RowTimes
+from xret.io.tables.spelling import headings
+from xret.io.tables.spelling.numbers import roughly
+from xret.time import dates
+
+
+@dataclass
+class Records:
+    """A table as arrays of one length, with an element for each time that a row gives."""
+
+    times: RowTimes
+    line_numbers: NDArray[Any]
+    series: dict[str, xr.Variable]
+    #: The columns that are no series, as text, by their position.
+    labels: dict[int, NDArray[Any]]
+    #: The headings of all columns, or their numbers where they have none.
+    names: list[str]
+
+
+def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Remarks) -> xr.Dataset:
+    """Give the series along time, and along a dimension for each pivot that names stations."""
+    time, step = np.unique(records.times.time, return_inverse=True)
+    if records.times.is_age:
+        time, step = time[::-1], time.size - 1 - step
+    codes, labels = {}, {}
+    for i in pivots:
+        codes[i], labels[i] = pd.factorize(records.labels[i])
+        if "" in labels[i]:
+            line = records.line_numbers[records.labels[i] == ""][0]
+            raise XretError(f"line {line} has no {records.names[i]!r}. Give every row its label.")
+    shape = (*map(len, labels.values()), time.size)
+    check_size(0, np.prod(shape, dtype=object) * len(records.series))
+    place = np.ravel_multi_index((*codes.values(), step), shape)
+    _check_repeats(records, place, pivots, remarks)
+    _check_one_record(records, pivots, remarks)
+
+    naming = [i for i in pivots if _names_series(records, i, set(labels[i]), wanted)]
+    dims = {i: f"pivot {i}" if i in naming else _dimension(records.names[i]) for i in pivots}
+    ds = xr.Dataset(coords={"time": ("time", time, records.times.attrs)})
+    for name, series in records.series.items():
+        values = np.full(shape, np.nan)
+        values.flat[place] = series.values
+        whole = xr.Variable((*dims.values(), "time"), values, series.attrs)
+        for picks in np.ndindex(*(len(labels[i]) for i in naming)):
+            part = whole.isel({dims[i]: k for i, k in zip(naming, picks, strict=True)})
+            rows = np.all([codes[i] == k for i, k in zip(naming, picks, strict=True)], axis=0)
+            if rows.any():
+                words = [describe(labels[i][k])[0] for i, k in zip(naming, picks, strict=True)]
+                words += [name] * (not naming or len(records.series) > 1)
+                part.attrs = part.attrs | (_units(records, rows) if naming else {})
+                _add(ds, "_".join(words), part, list(dims.values()))
+    for i in pivots:
+        if i not in naming:
+            ds = ds.assign_coords(_coordinates(records, i, dims[i], codes[i], pivots, ds))
+    return ds
+
+
+def _add(ds: xr.Dataset, name: str, series: xr.Variable, dims: list[str]) -> None:
+    if name in ds.variables or name in dims or len({*dims, "time"}) <= len(dims):
+        raise XretError(f"pivoting gives the name {name!r} twice. Rename it in the file.")
+    ds[name] = series
+
+
+def _names_series(records: Records, pivot: int, labels: set[str], wanted: list[str]) -> bool:
+    """Whether a column's labels become variables, such as TMAX and TMIN, or else a dimension."""
+    heading = records.names[pivot]
+    if headings.names_variables(heading) or labels & set(wanted):
+        return True
+    is_place = headings.names_stations(heading) or headings.is_place(heading)
+    return len(records.series) == 1 and not is_place and not all(map(str.isdecimal, labels))
+
+
+def _dimension(heading: str) -> str:
+    if headings.names_stations(heading) or heading.isdecimal():
+        return "station"
+    return describe(heading)[0].lower()
+
+
+def _units(records: Records, rows: NDArray[Any]) -> dict[str, str]:
+    for i, entries in records.labels.items():
+        if records.names[i].lower() in ("unit", "units") and len(set(entries[rows])) == 1:
+            return {"units": entries[rows][0]}
+    return {}
+
+
+def _coordinates(
+    records: Records, pivot: int, dim: str, codes: NDArray[Any], pivots: list[int], ds: xr.Dataset
+) -> dict[str, Any]:
+    """Label a dimension, and add the names and positions that go with each of its labels."""
+    first = np.unique(codes, return_index=True)[1]
+    coords: dict[str, Any] = {}
+    for i in (pivot, *(i for i in records.labels if i not in pivots)):
+        heading, entries = records.names[i], records.labels[i]
+        name, attrs = describe(heading)
+        name = dim if i == pivot else name.lower()
+        is_place = headings.is_place(heading)
+        describes = i == pivot or is_place or "name" in headings.words(heading)
+        if describes and (entries[first][codes] == entries).all() and name not in {*coords, *ds}:
+            numbers = roughly(entries[first])
+            # A station's number is text, which keeps its leading zeros.
+            is_number = (is_place or dim != "station") and not np.isnan(numbers).any()
+            coords[name] = (dim, numbers if is_number else entries[first].astype(str), attrs)
+    return coords
+
+
+def _check_repeats(
+    records: Records, place: NDArray[Any], pivots: list[int], remarks: Remarks
+) -> None:
+    """Allow a row to be repeated only with the same values."""
+    order = np.argsort(place, kind="stable")
+    again = np.flatnonzero(np.diff(place[order]) == 0)
+    if not again.size:
+        return
+    earlier, later = order[again], order[again + 1]
+    differs = np.zeros(again.size, dtype=bool)
+    for series in records.series.values():
+        a, b = series.values[earlier], series.values[later]
+        differs |= (a != b) & ~(np.isnan(a) & np.isnan(b))
+    if not differs.any():
+        remarks.notes.append(f"{again.size} exactly repeated step(s) kept once")
+        return
+    first, second = earlier[differs][0], later[differs][0]
+    cure = (
+        "Remove one. If the table holds several series, name the column that tells them apart "
+        "with pivot=; if it holds days or months, name those columns."
+    )
+    if more := _telling_apart(records, place, pivots):
+        names = [records.names[i] for i in pivots] + more
+        cure = (
+            f"The rows differ in {' and '.join(map(repr, more))}, so pass "
+            f"pivot={names if names[1:] else names[0]!r} (--pivot {shlex.quote(','.join(names))})."
+        )
+    raise XretError(
+        f"{dates.label(records.times.time[first])} is on lines {records.line_numbers[first]} and "
+        f"{records.line_numbers[second]}, with different values. {cure}"
+    )
+
+
+def _telling_apart(records: Records, place: NDArray[Any], pivots: list[int]) -> list[str]:
+    """Find the one or two columns whose labels make every row the only one of its time."""
+    columns = {records.names[i]: e for i, e in records.labels.items() if i not in pivots}
+    columns = {name: e for name, e in columns.items() if not headings.is_flag(name)}
+    # Members and levels are numbers, and so were taken for series.
+    most = np.unique(place, return_counts=True)[1].max()
+    for name, series in records.series.items():
+        if len(records.series) > 1 and len(np.unique(series.values)) <= most < len(place):
+            columns[name] = series.values
+    rows = pd.DataFrame(columns)
+    # Labels recur, where remarks and row numbers do not.
+    useful = [name for name in rows if 1 < rows[name].nunique() <= (len(rows) + 1) / 2]
+    useful.sort(key=lambda name: not _is_usual_pivot(name))
+    for names in (*combinations(useful[:20], 1), *combinations(useful[:8], 2)):
+        if not rows[list(names)].set_index(place, drop=False).reset_index().duplicated().any():
+            return list(names)
+    return []
+
+
+def _is_usual_pivot(heading: str) -> bool:
+    return headings.names_stations(heading) or headings.names_variables(heading)
+
+
+def _check_one_record(records: Records, pivots: list[int], remarks: Remarks) -> None:
+    """Stations that share no date would otherwise be strung together without a word."""
+    for i, entries in records.labels.items():
+        name, count = records.names[i], len(set(entries) - {""})
+        if not pivots and _is_usual_pivot(name) and 1 < count <= len(entries) / 2:
+            remarks.warnings.append(
+                f"the {count} labels in {name!r} were joined into one record. To keep them apart, "
+                f"pass pivot={name!r}."
+            )
+            return
