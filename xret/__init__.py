@@ -12,7 +12,7 @@ from xret.errors import XretError, XretWarning
 from xret.version import __version__
 
 if TYPE_CHECKING:
-    from xret import models, plot, tutorial
+    from xret import models, plot, tutorial, validation
     from xret.io import merge, open_dataset
     from xret.models import Model
 
@@ -28,6 +28,7 @@ __all__ = [
     "open_dataset",
     "plot",
     "tutorial",
+    "validation",
 ]
 
 # Loaded on first use, so that importing xret costs next to nothing.
@@ -41,7 +42,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
-    if name in ("models", "plot", "tutorial"):
+    if name in ("models", "plot", "tutorial", "validation"):
         return import_module(f"xret.{name}")
     raise AttributeError(f"module 'xret' has no attribute {name!r}")
 

@@ -37,7 +37,34 @@ def test_a_small_run_passes_and_shows_what_breaks(results):
     assert len(calibration.FIGURES["overview"](results).axes) == 5
 
 
-def test_a_miscalibration_is_a_miss(results):
-    text, passed = calibration.compare(results.assign(coverage=results.coverage * 0.7))
-    assert not passed
-    assert "MISS" in text
+def misses(results, name, where, change):
+    """The lines that fail once `change` has spoilt a measure."""
+    spoilt = results[name].copy()
+    spoilt.loc[where] = change(spoilt.loc[where])
+    text, passed = calibration.compare(results.assign({name: spoilt}))
+    lines = [line for line in text.splitlines() if line.endswith("MISS")]
+    assert passed == (not lines)
+    return lines
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "change", "expected"),
+    [
+        ("median", {"case": "step means"}, lambda x: 0 * x - 1000, "step means"),
+        ("median", {"case": "one-way"}, lambda x: 10 * x, "one-way"),
+        ("median", {"case": "long memory"}, lambda x: 10 * x, "long memory"),
+        ("median", {"case": "snapshots"}, lambda x: np.nan * x, "snapshots"),
+        ("false_alarms", {"scheme": "trapezoid"}, lambda x: 0 * x + 1, "trapezoid"),
+        ("coverage", {"case": "long memory"}, lambda x: x / 2, "long memory"),
+        ("power", {"case": "one-way"}, lambda x: x / 2, "one-way"),
+    ],
+)
+def test_a_spoilt_measure_is_a_miss(results, name, where, change, expected):
+    lines = misses(results, name, where, change)
+    assert lines
+    assert all(expected in line for line in lines)
+
+
+def test_coverage_is_of_the_truth_and_not_of_the_estimators_own_mean(results):
+    # On step means the forward scheme is 45% short, with honest errors about that wrong value.
+    assert results.coverage.sel(case="step means", scheme="forward").max() < 0.05

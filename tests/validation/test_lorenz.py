@@ -1,5 +1,6 @@
 """The Lorenz experiment at a small size."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -10,7 +11,7 @@ from xret.validation import lorenz, run
 def outcome(tmp_path_factory):
     calls = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lorenz, "QUICK", lorenz.Size(3, (2, 10), 100))
+        patch.setattr(lorenz, "QUICK", lorenz.Size(4, (2, 10), 100))
         folder = tmp_path_factory.mktemp("lorenz")
         return run("lorenz", folder, quick=True, progress=lambda *call: calls.append(call)), calls
 
@@ -43,3 +44,20 @@ def test_an_explanation_excuses_a_miss_only_while_it_holds(results):
     assert not passed
     [missed] = [line for line in text.splitlines() if line.endswith("MISS")]
     assert missed.startswith("x1 to x3 drift free 400 mf ")
+
+
+def test_a_zero_for_any_entry_of_table_3_is_a_miss(results):
+    text, passed = lorenz.compare(results.assign(budget=0 * results.budget))
+    assert not passed
+    missed = [line for line in text.splitlines() if line.endswith("MISS")]
+    assert len(missed) == np.count_nonzero(results.printed_budget)
+
+
+def test_the_noise_entry_is_unexplained_and_may_not_drift(results):
+    entry = {"scenario": "multiplicative", "method": "mf", "length": 400, "source": "x1"}
+    entry["target"] = "x2"
+    for value, verdict in ((-0.1045, "unexplained"), (-0.15, "MISS")):
+        results.transfer_noise.loc[entry] = value
+        lines = lorenz.compare(results)[0].splitlines()
+        [line] = [line for line in lines if line.startswith("x1 to x2 noise mult 400 mf ")]
+        assert line.endswith(verdict)

@@ -1,5 +1,6 @@
 """What the runner does with files, whatever the experiment."""
 
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -58,3 +59,26 @@ def test_mistakes(experiment, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(XretError, match="Cannot make the folder"):
         run("lorenz", tmp_path / "file")
+
+
+def test_without_a_directory_the_results_come_back_and_nothing_is_written(
+    experiment, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    report = run("lorenz", None, quick=True)
+    assert report.results.quick == 1
+    assert str(report) == "1 ± 2"
+    assert list(report.figures()) == ["empty"]
+    assert report.files == ()
+    assert not list(tmp_path.iterdir())
+
+
+def test_by_default_it_writes_here_what_it_returns(experiment, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    report = run("lorenz")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "lorenz.nc"), report.results)
+
+
+def test_a_bare_import_reaches_it():
+    code = "import sys, xret; assert 'xret.validation' not in sys.modules; xret.validation.run"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -15,7 +15,7 @@ def validate(experiment: str, output: str, quick: bool, overwrite: bool) -> None
 
     potential and lorenz are those of Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988.
     calibration measures false alarms, power, coverage and bias. Each writes NetCDF, figures and
-    its table, and exits with status 1 on an unexplained miss.
+    its table, and exits with status 1 on a miss that the docs do not state.
     """
     from xret import validation
 

@@ -5,40 +5,33 @@ that a case needs are independent red noise. The step is 1.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
-from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import solve_discrete_lyapunov
 
-Array = NDArray[Any]
+from xret.core.terms import Array
+from xret.validation.systems.linear import SPINUP, continuous, exact_transfer, iterate
 
 #: The lag-1 autocorrelation of red noise.
 MEMORY = 0.8
-SPINUP = 240
 
 
 class Runs(NamedTuple):
     data: xr.Dataset
-    #: The exact transfer from x2 to x1; NaN where that link is absent or has no closed form.
+    #: The exact transfer from x2 to x1; NaN where it has no closed form.
     truth: float
     #: A (source, target) that has no link.
     absent: tuple[str, str] = ("x1", "x2")
 
 
-#: Takes a generator and the shape (time, variable, run).
+#: Takes a generator and the shape (time, variable, run), whose times include `SPINUP`.
 Case = Callable[[np.random.Generator, tuple[int, int, int]], Runs]
 
 
 def _labelled(x: Array) -> xr.Dataset:
-    return xr.Dataset({f"x{k + 1}": (("time", "run"), x[SPINUP:, k]) for k in range(x.shape[1])})
-
-
-def _iterate(matrix: Array, noise: Array) -> Array:
-    for t in range(1, len(noise)):
-        noise[t] += matrix @ noise[t - 1]
-    return noise
+    return xr.Dataset({f"x{k + 1}": (("time", "run"), x[:, k]) for k in range(x.shape[1])})
 
 
 def _discrete(
@@ -52,13 +45,11 @@ def _discrete(
         if noise == "seasonal":
             kicks *= 1 + 0.5 * np.cos(phase)
         elif noise == "red":
-            kicks = _iterate(0.5 * np.eye(shape[1]), kicks)
-        x = _iterate(matrix, kicks) + cycle * np.cos(phase + np.arange(shape[1])[:, None])
+            kicks = iterate([0.5 * np.eye(shape[1])], kicks)
+        x = iterate([matrix], kicks) + cycle * np.cos(phase + np.arange(shape[1])[:, None])
         covariance = solve_discrete_lyapunov(matrix, np.eye(shape[1]))
-        exact = coupling and noise != "red"
-        return Runs(
-            _labelled(x), coupling * covariance[0, 1] / covariance[0, 0] if exact else np.nan
-        )
+        truth = coupling * covariance[0, 1] / covariance[0, 0]
+        return Runs(_labelled(x[SPINUP:]), np.nan if noise == "red" else truth)
 
     return make
 
@@ -66,8 +57,8 @@ def _discrete(
 def _hidden_driver(rng: np.random.Generator, shape: tuple[int, int, int]) -> Runs:
     matrix = MEMORY * np.eye(shape[1] + 1)
     matrix[:2, -1] = 0.3
-    x = _iterate(matrix, rng.standard_normal((shape[0], shape[1] + 1, shape[2])))
-    return Runs(_labelled(x[:, :-1]), np.nan)
+    x = iterate([matrix], rng.standard_normal((shape[0], shape[1] + 1, shape[2])))
+    return Runs(_labelled(x[SPINUP:, :-1]), np.nan)
 
 
 def _continuous(corner: list[list[float]], means: bool, absent: tuple[str, str]) -> Case:
@@ -77,18 +68,9 @@ def _continuous(corner: list[list[float]], means: bool, absent: tuple[str, str])
         n = shape[1]
         a = np.log(MEMORY) * np.eye(n)
         a[: len(corner), : len(corner)] = corner
-        # The state, and its integral since the step began.
-        joint, diffusivity = np.zeros((2, 2 * n, 2 * n))
-        joint[:n, :n], joint[n:, :n], diffusivity[:n, :n] = a, np.eye(n), np.eye(n)
-        # Van Loan's identity gives one step's propagator and the covariance of its noise.
-        both = expm(np.block([[-joint, diffusivity], [np.zeros_like(joint), joint.T]]))
-        step = both[2 * n :, 2 * n :].T
-        root = np.linalg.cholesky(step @ both[: 2 * n, 2 * n :])
-        kicks = root @ rng.standard_normal((shape[0], 2 * n, shape[2]))
-        x = _iterate(step * (np.arange(2 * n) < n), kicks)
-        covariance = solve_continuous_lyapunov(a, -np.eye(n))
-        truth = a[0, 1] * covariance[0, 1] / covariance[0, 0]
-        return Runs(_labelled(x[:, n:] if means else x[:, :n]), truth, absent)
+        snapshots, step_means = continuous(rng, shape[0] - SPINUP, shape[2], a, np.eye(n))
+        truth = exact_transfer(a, np.eye(n), source=1, target=0)
+        return Runs(_labelled(step_means if means else snapshots), truth, absent)
 
     return make
 
@@ -101,11 +83,11 @@ CASES: dict[str, Case] = {
     "one-way": _discrete(),
     "Student-t": _discrete(noise="student"),
     "seasonal variance": _discrete(noise="seasonal"),
+    "long memory": _discrete(coupling=0.02, memory=0.98),
     "snapshots": _continuous(_FAST_AND_SLOW, False, ("x1", "x2")),
     "chain": _continuous(_CHAIN, False, ("x3", "x1")),
     "step means": _continuous(_FAST_AND_SLOW, True, ("x1", "x2")),
     # These break the method's assumptions, to show by how much.
-    "long memory": _discrete(coupling=0.02, memory=0.98),
     "hidden driver": _hidden_driver,
     "seasonal cycle": _discrete(coupling=0, cycle=2.0),
     "red forcing": _discrete(noise="red"),

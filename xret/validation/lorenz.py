@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 
 import xret
-from xret.validation import Progress
 from xret.validation import lorenz_printed as printed
 from xret.validation.lorenz_checks import compare
 from xret.validation.lorenz_figures import FIGURES
-from xret.validation.tables import PARTS, VARIABLES, blank, counted, described, stacked
+from xret.validation.tables import PARTS, VARIABLES, Progress, blank, counted, described, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 
@@ -57,8 +56,7 @@ _LONG_NAMES = {
     "length": "length of a run in time units",
     "method": (
         "an: estimated density; csm; mf: quadratic drift; mf_half_step: at half the time step; "
-        "mf_true_terms: only the model's own terms; linear; mn: minimal regressions; "
-        "mf_shared_noise: the diffusivity fitted to x1 serves all three variables"
+        "mf_true_terms: only the model's own terms; linear; mn: minimal regressions"
     ),
 }
 
@@ -132,14 +130,6 @@ def _transfers(scenario: str, run: xr.Dataset, halved: xr.Dataset) -> xr.Dataset
         "linear": _transfer(run, method="linear"),
         "mn": minimal_regressions(run),
     }
-    # The three variables share one diffusivity (eq. 71d), so it could be fitted once, on x1. The
-    # noise part is linear in its coefficient, which is 1 in the multiplicative model.
-    fit = run.ret.fit(targets=["x1"], drift=2, diffusion=DIFFUSION, errors=False)
-    coefficient = fit.diffusivity.isel(target=0, diffusion_term=1).reset_coords(drop=True)
-    shared = methods["csm"].transfer_noise * (
-        coefficient if scenario == "multiplicative" else np.nan
-    )
-    methods["mf_shared_noise"] = methods["mf"].assign(transfer_noise=shared)
     return stacked("method", methods)
 
 

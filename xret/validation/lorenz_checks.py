@@ -9,6 +9,11 @@ from xret.validation import lorenz_printed as printed
 from xret.validation.checks import Check, mean_and_spread, report
 
 SHARE = 0.03
+#: Table 3 cuts some values short, as −2.667 to −2.66, so they are off by less than its last digit.
+LAST_DIGIT = 0.0099
+#: The paper's means are over this many runs.
+PRINTED_RUNS = 30
+#: However much our runs scatter, no entry of Table 3 may be further off than this.
 BUDGET_TOLERANCE = 0.08
 
 
@@ -24,7 +29,7 @@ def compare(results: xr.Dataset) -> tuple[str, bool]:
             "Table 2 (within 3% or two printed standard deviations)",
             [_table_2(results, entry) for entry in printed.table_2()],
         ),
-        (f"Table 3 (within {BUDGET_TOLERANCE})", _table_3(results)),
+        ("Table 3 (within its last digit and three standard errors)", _table_3(results)),
         ("Minimal regressions, eq. 79 (within 3%)", _minimal(results)),
         ("The pair of eq. 81, by the linear method (within 3%)", _pair(results)),
     ]
@@ -49,18 +54,20 @@ def _table_2(results: xr.Dataset, entry: printed.Entry) -> Check:
     source, target, scenario, length, method = (
         entry.where[key] for key in ("source", "target", "scenario", "length", "method")
     )
-    cause = None
+    cause, excused_as = None, "explained"
     if (source, target, scenario, length, method) == ("x2", "x3", "multiplicative", 80, "csm"):
         cause = against("a misprint, for a link that vanishes by symmetry", 0)
     elif (target, method, entry.part) == ("x3", "mf", "drift"):
         cause = against(
             "fitted with the model's own terms only", entry.mean, method="mf_true_terms"
         )
-    elif (target, method, entry.part) == ("x2", "mf", "noise"):
-        label = "with the shared diffusivity fitted once, to x1"
-        cause = against(label, entry.mean, method="mf_shared_noise")
+    elif (target, method, entry.part, length) == ("x2", "mf", "noise", 400):
+        # No variant of the fit is known that gives both this entry and the one for x3.
+        by_csm = float(results.printed_noise.sel(entry.where | {"method": "csm"}))
+        cause, excused_as = against("it agrees with the printed CSM", by_csm), "unexplained"
     label = f"{source} to {target} {entry.part} {scenario!s:4.4} {length:3} {method}"
-    return replace(against(label, entry.mean), reference_spread=entry.spread, cause=cause)
+    check = against(label, entry.mean)
+    return replace(check, reference_spread=entry.spread, cause=cause, excused_as=excused_as)
 
 
 def _table_3(results: xr.Dataset) -> list[Check]:
@@ -72,8 +79,20 @@ def _table_3(results: xr.Dataset) -> list[Check]:
                 label, expected = f"{scenario[:4]:4} {target} {term}", float(found.printed_budget)
                 if (scenario, target, term) == ("multiplicative", "x1", "multiplicative"):
                     label, expected = f"{label} (eq. 16a halved)", expected / 2
-                checks.append(_check(results, label, found.budget, expected, BUDGET_TOLERANCE))
+                check = _budget_entry(results, label, found.budget, expected)
+                if (scenario, target, term) == ("additive", "x2", "entropy_rate"):
+                    terms = results.printed_budget.sel(scenario=scenario, target=target)
+                    total = float(terms.drop_sel(term=term).sum())
+                    label = "a misprinted sign: the sum of the printed terms"
+                    check = replace(check, cause=_budget_entry(results, label, found.budget, total))
+                checks.append(check)
     return checks
+
+
+def _budget_entry(results: xr.Dataset, label: str, values: xr.DataArray, expected: float) -> Check:
+    """Table 3 prints no spreads, so ours stands for the paper's in the difference's error."""
+    stderr = mean_and_spread(values)[1] * np.sqrt(2 / PRINTED_RUNS)
+    return _check(results, label, values, expected, min(LAST_DIGIT + 3 * stderr, BUDGET_TOLERANCE))
 
 
 def _minimal(results: xr.Dataset) -> list[Check]:

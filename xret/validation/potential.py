@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 import xret
-from xret.validation import Progress
 from xret.validation.checks import Check, mean_and_spread, report
 from xret.validation.potential_figures import FIGURES
 from xret.validation.quadrature import exact_transfers
-from xret.validation.tables import PARTS, VARIABLES, blank, counted, described, stacked
+from xret.validation.tables import PARTS, VARIABLES, Progress, blank, counted, described, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 

@@ -1,16 +1,16 @@
-"""The labelled layout that the paper's two experiments share."""
+"""The labelled layout that the experiments share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import xarray as xr
-
-from xret.validation import Progress
 
 VARIABLES = ["x1", "x2", "x3"]
 PARTS = ["transfer_drift", "transfer_noise"]
 REFERENCE = "Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988"
 
+#: Is told the steps done, the steps in all, and what is under way.
+Progress = Callable[[int, int, str], object]
 T = TypeVar("T")
 
 
