@@ -89,7 +89,12 @@ def _names_series(records: Records, pivot: int, labels: set[str], wanted: list[s
 def _dimension(heading: str) -> str:
     if headings.names_stations(heading) or heading.isdecimal():
         return "station"
-    return describe(heading)[0].lower()
+    return coordinate_name(heading)
+
+
+def coordinate_name(heading: str) -> str:
+    """Spell "Depth water [m]" as "depth_water"."""
+    return describe(heading)[0].lower().replace(" ", "_")
 
 
 def _units(records: Records, rows: NDArray[Any]) -> dict[str, str]:
@@ -107,14 +112,15 @@ def _coordinates(
     coords: dict[str, Any] = {}
     for i in (pivot, *(i for i in records.labels if i not in pivots)):
         heading, entries = records.names[i], records.labels[i]
-        name, attrs = describe(heading)
-        name = dim if i == pivot else name.lower()
+        name, attrs = dim if i == pivot else coordinate_name(heading), describe(heading)[1]
         is_place = headings.is_place(heading)
         describes = i == pivot or is_place or "name" in headings.words(heading)
         if describes and (entries[first][codes] == entries).all() and name not in {*coords, *ds}:
             numbers = roughly(entries[first])
             # A station's number is text, which keeps its leading zeros.
             is_number = (is_place or dim != "station") and not np.isnan(numbers).any()
+            if is_number and not is_place and not (numbers % 1).any():
+                numbers = numbers.astype("int64")
             coords[name] = (dim, numbers if is_number else entries[first].astype(str), attrs)
     return coords
 

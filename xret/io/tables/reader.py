@@ -19,9 +19,9 @@ from xret.io.tables.parsing.header_lines import caption, column_headings
 from xret.io.tables.parsing.layout import NoRowsError
 from xret.io.tables.parsing.lines import read_sheets
 from xret.io.tables.parsing.rows import Table, find_tables
-from xret.io.tables.pivoting import Records, arrange
+from xret.io.tables.pivoting import Records, arrange, coordinate_name
 from xret.io.tables.row_times import read_times
-from xret.io.tables.series import left_out
+from xret.io.tables.series import left_out, note_on
 from xret.io.tables.spelling.headings import find_column
 from xret.io.tables.spelling.numbers import find_decimal, to_numbers
 from xret.time import dates
@@ -59,6 +59,8 @@ def _choose_table(path: Path, options: TableOptions, alone: bool) -> Table:
             raise XretError(f"in sheet {sheet.name!r}, " * bool(sheet.name) + str(error)) from None
     if not tables:
         raise XretError(max(failures, default=(0, "it has no sheet."))[1])
+    if len(sheets) > 1:  # a line of notes may look like a row
+        tables = [table for table in tables if len(table.rows) > 1] or tables
     if len(tables) == 1 and (choice is None or not alone):
         return tables[0]
     if choice is not None and not isinstance(choice, str) and choice <= len(tables):
@@ -90,7 +92,8 @@ class _Reading:
         )
 
     def dataset(self) -> xr.Dataset:
-        verdicts = left_out(self.columns, self.headings, self.times, self.options.missing.words)
+        blanks = self.options.missing.words
+        verdicts = left_out(self.columns, self.headings, self.times, self.pivots, blanks)
         beside = [i for i in range(len(self.columns)) if i not in (*self.times.used, *self.pivots)]
         kept = [i for i in beside if i not in verdicts]
         counted = [i for i in beside if i in kept or verdicts[i].is_counted]
@@ -101,11 +104,6 @@ class _Reading:
 
         # `columns` names columns of the file, or else series that only pivoting will give.
         picked = self._picked(names)
-        for i in set(beside) - set(picked or kept):
-            if not picked and verdicts[i].reason:
-                self.remarks.notes.append(
-                    f"column {self.called[i]!r} left out: {verdicts[i].reason}"
-                )
         if not (picked or kept):
             raise XretError(
                 "it has dates, but no series beside them. To read a column that was taken for a "
@@ -115,6 +113,9 @@ class _Reading:
         ds = arrange(records, self.pivots, list(map(str, self.options.wanted)), self.remarks)
         if self.options.wanted and not picked:
             ds = self._selected(ds, [self.called[i] for i in beside if i not in kept])
+        if not self.options.wanted:
+            unused = [i for i in verdicts if coordinate_name(self.called[i]) not in ds.coords]
+            self.remarks.notes += note_on({self.called[i]: verdicts[i].reason for i in unused})
         return self._finished(ds, records.times.months_averaged)
 
     def _headings(self) -> list[str]:

@@ -12,14 +12,16 @@ from xret.errors import XretError
 from xret.io.tables.options import Remarks, TableOptions
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.spelling.dates import read_date, read_month, read_year
-from xret.io.tables.spelling.headings import age_units, is_depth, role_of, split_units
-from xret.io.tables.spelling.numbers import roughly
+from xret.io.tables.spelling.headings import age_units, as_given, is_depth, role_of, split_units
+from xret.io.tables.spelling.numbers import find_decimal, roughly, to_numbers
 from xret.time import dates
 
 _LIMITS = {"month": 12, "day": 31, "day of year": 366, "hour": 24, "minute": 59}
 _SPEAKS_OF_AGES = re.compile(
     r"\b(?:years?|yrs?|ka|kyrs?|cal)[\W_]{0,3}(?:B\.?P\b|b2k|ago\b|before (?:present|1950))", re.I
 )
+_DURATION = re.compile(r"(?<![a-z])[km]yrs?\b", re.IGNORECASE)
+_YEAR = re.compile(r"year|yr", re.IGNORECASE)
 _SPEAKS_OF_YEARS = re.compile(r"(?<![A-Za-z])(?:A\.?D|C\.?E)(?![A-Za-z])")
 
 
@@ -53,46 +55,42 @@ def read_times(
         times = _from_dates(table, columns, names, options.dayfirst)
         times.used |= {at - 2, at - 1}
         return times
-    heading = names[at]
-    if units := split_units(str(options.time or ""))[1]:
-        heading = f"time [{units}]"  # what the user says of the numbers overrides the file
+    heading = as_given(names[at], options.time)
     years = np.array([read_year(entry) for entry in columns[at]], dtype=float)
     if role_of(heading) == "age":
-        times = _from_ages(table, columns[at], heading)
-    elif kind == "number":
-        times = _from_numbers(table, columns[at], heading)
+        attrs = {"long_name": heading, "units": age_units(heading)}
+        attrs = {key: text for key, text in attrs.items() if text}
+        times = RowTimes(_numbers(table, columns, options), {at}, attrs=attrs, is_age=True)
+    elif kind == "number" and (role_of(heading) != "year" or np.isnan(years).any()):
+        times = _from_numbers(table, _numbers(table, columns, options), heading)
     elif (years % 1).any():
         times = _from_decimal_years(table, columns[at], years)
     else:
         times = _from_parts(table, columns, names, years.astype("int64"), pivots)
-    if not units and len(times.used) == 1:
-        _check_direction(table, times, heading, remarks)
     if times.is_age and options.time is None:
         _check_only_age(times, columns, names)
+    if not times.is_age and heading == names[at] and len(times.used) == 1:
+        _check_forwards(table, heading, options.time is not None, remarks)
     return times
 
 
-def _check_direction(table: Table, times: RowTimes, heading: str, remarks: Remarks) -> None:
-    """Ask where numbers may count either way, since the wrong way reverses every link."""
+def _check_forwards(table: Table, heading: str, is_named: bool, remarks: Remarks) -> None:
+    """Ask where the numbers may be ages after all, since that would reverse every link."""
     name = split_units(heading)[0] or table.layout.column + 1
     cure = (
-        f"Say what they are: time='{name} [years BP]' or '{name} [ka BP]' for ages, which count "
-        f"backwards, and time='{name} [CE]' or '{name} [kyr]' if they count forwards."
+        f"If larger is older, pass time='{name} [age]', or with units time='{name} [years BP]'. "
+        f"If larger is later, pass time='{name} [CE]', or any other units."
     )
     text = "\n".join(line[:500] for line in table.above[-500:])
     said = _SPEAKS_OF_AGES.search(text)
     if not said and not heading:
-        said = re.search(r"\bage\b", "\n".join(text.splitlines()[-3:]), re.IGNORECASE)
-    if times.is_age:
-        if times.time.max() <= 0 and times.time.min() < -1 and not _SPEAKS_OF_AGES.search(heading):
-            raise XretError(
-                f"the ages in {heading!r} are negative, as if counting forwards. {cure}"
-            )
-    elif said and not _SPEAKS_OF_YEARS.search(text) and times.time.size > 1:
+        said = re.search(r"\bages?\b", "\n".join(text.splitlines()[-3:]), re.IGNORECASE)
+    if is_depth(heading):
+        raise XretError(f"{heading!r} is a depth, and a core is older further down. {cure}")
+    if said and not _SPEAKS_OF_YEARS.search(f"{text} {heading}"):
         raise XretError(f"its header speaks of {said[0]!r}, so the times may be ages. {cure}")
-    elif is_depth(heading):
-        remarks.warnings.append(f"{heading!r} was read as time, but a core is older further down.")
-    elif re.search(r"(?<![a-z])[km]yrs?\b", heading.lower()) and times.time.min() >= 0:
+    is_unknown = heading and not is_named and table.layout.width < 13 and not _YEAR.search(heading)
+    if (is_unknown and not role_of(heading)) or _DURATION.search(heading):
         remarks.warnings.append(f"the times in {heading!r} were read as counting forwards. {cure}")
 
 
@@ -125,18 +123,13 @@ def is_part_of_date(name: str, entries: list[str]) -> bool:
     return role in _LIMITS and all(_part(entry, str(role)) is not None for entry in set(entries))
 
 
-def _from_ages(table: Table, entries: list[str], heading: str) -> RowTimes:
-    attrs = {"long_name": heading} | ({"units": units} if (units := age_units(heading)) else {})
-    return RowTimes(_numbers(table, entries), {table.layout.column}, attrs=attrs, is_age=True)
-
-
-def _from_numbers(table: Table, entries: list[str], heading: str) -> RowTimes:
-    time, name = _numbers(table, entries), heading.lower()
+def _from_numbers(table: Table, time: NDArray[Any], heading: str) -> RowTimes:
+    name = heading.lower()
     # Spreadsheets count days from 1900, so that 1928 to 2100 are these numbers.
     is_serial = time.min() > 10_000 and time.max() < 73_000 and name in ("time", "week")
     if is_serial or name.startswith(("dat", "fecha", "yyyy")):
         raise XretError(
-            f"{entries[0]!r} on line {table.line_numbers[0]} is not a date. If it is a "
+            f"{time[0]:.12g} on line {table.line_numbers[0]} is not a date. If it is a "
             "spreadsheet's day number, format the column as dates, such as 1950-01-31, and save it "
             "again. For a plain number, head the column 't'."
         )
@@ -144,14 +137,11 @@ def _from_numbers(table: Table, entries: list[str], heading: str) -> RowTimes:
     return RowTimes(time, {table.layout.column}, attrs={"units": units} if units else {})
 
 
-def _numbers(table: Table, entries: list[str]) -> NDArray[Any]:
-    # Ages from 950 to 12,000 are written with commas that group thousands, not decimal ones.
-    grouped = [e for e in entries if "," in e]
-    if grouped and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", e) for e in grouped):
-        others = (entry for row in table.rows[:200] for entry in row)
-        if not any(re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", entry) for entry in others):
-            entries = [entry.replace(",", "") for entry in entries]
-    time = roughly(entries)
+def _numbers(table: Table, columns: list[list[str]], options: TableOptions) -> NDArray[Any]:
+    """Read the times as numbers. The other columns may show whether "1,250" is over a thousand."""
+    entries = columns[table.layout.column]
+    decimal = options.decimal or find_decimal([entries, *columns], table.layout.separator)
+    time = to_numbers(entries, table.line_numbers, decimal, ())
     if (wrong := ~(abs(time) < 1e100)).any():
         raise _not_a_date(table, entries, int(wrong.argmax()))
     return time
@@ -231,6 +221,8 @@ def _from_parts(
         named = [i for i, r in enumerate(roles) if r == role and i not in pivots]
         # Unless the date needs it, h may be a depth and mm the rain.
         named = [i for i in named if repeats or is_part_of_date(names[i], columns[i])]
+        if role == "minute" and "mm" in (name.lower() for name in names[latest + 1 : latest + 2]):
+            named += [latest + 1] * (repeats or "MM" in names[:latest])  # YY MM DD hh mm
         beside = [i for i in (latest + 1, min(used) - 1) if 0 <= i < len(columns) - 1]
         beside = [i for i in beside if i not in (*used, *pivots)]
         fitting = [i for i in beside if _fits(columns[i], names[i], role, repeats)]

@@ -1,8 +1,7 @@
 """Tell the columns that hold series from those that only label, date or grade the rows."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,69 +14,83 @@ from xret.io.tables.spelling.dates import read_date
 from xret.io.tables.spelling.numbers import is_numeric, roughly
 
 _DAYS_TO_1970 = 25569  # from the day that spreadsheets count from
+_SAMPLE = 500  # the rows on which a column is compared with the date
 
 
-@dataclass(frozen=True)
-class Verdict:
+class LeftOut(NamedTuple):
     """Why a column is no series."""
 
     reason: str
-    #: True if only its values gave it away. It then counts when the series are numbered, so that
-    #: "the second series" is the same column in every file of one form.
-    is_counted: bool = False
+    #: Whether it still counts when the series are named. A column that is left out for its values
+    #: does, so that "the second series" is the same column in every file of one form.
+    is_counted: bool = True
 
 
 def left_out(
-    columns: list[list[str]], names: list[str], times: RowTimes, blanks: tuple[str, ...]
-) -> dict[int, Verdict]:
-    """Find the columns beside the time that hold no series."""
-    verdicts = {}
-    order = np.argsort(times.time, kind="stable")
+    columns: list[list[str]],
+    names: list[str],
+    times: RowTimes,
+    pivots: list[int],
+    blanks: tuple[str, ...],
+) -> dict[int, LeftOut]:
+    """Find the columns beside the time and the pivots that hold no series."""
+    labels = [pd.factorize(np.array(columns[i], dtype=object))[0] for i in pivots]
+    order = np.lexsort([np.unique(times.time, return_inverse=True)[1], *labels])
+    continues = ~np.diff([label[order] for label in labels] or [0 * order]).any(axis=0)
+    found = {}
     for i, (entries, name) in enumerate(zip(columns, names, strict=True)):
-        if i in times.used:
+        if i in times.used or i in pivots:
             continue
-        if not name and not any(entries) and (any(names) or not 0 < i <= 12 < len(columns)):
-            verdicts[i] = Verdict("")  # a gap between columns, unless it is one of twelve months
+        could_be_a_month = not any(names) and 0 < i <= 12 < len(columns)
+        if not any(entries) and not could_be_a_month and (not name or headings.is_remark(name)):
+            found[i] = LeftOut("", False)
         elif not is_numeric(entries, blanks):
-            verdicts[i] = Verdict("text")
-        elif verdict := _judge(entries, name, i < min(times.used), times, order):
-            verdicts[i] = verdict
-    return verdicts
+            found[i] = LeftOut("text", False)
+        elif is_part_of_date(name, entries):
+            found[i] = LeftOut("time", False)
+        elif i < min(times.used) and _is_counter(entries):
+            found[i] = LeftOut("identifiers", False)
+        elif why := _judge_by_heading(name, entries, times, order, continues):
+            found[i] = why
+        elif _is_the_date(entries[:_SAMPLE], times.time[:_SAMPLE]):
+            found[i] = LeftOut("time")
+        elif not name and i - 1 not in times.used and not could_be_a_month and _is_code(entries):
+            found[i] = LeftOut("quality flags")
+    return found
 
 
-def _judge(
-    entries: list[str], name: str, leads: bool, times: RowTimes, order: NDArray[Any]
-) -> Verdict | None:
-    """A heading alone seldom settles it: "Q_TG" is a flag, and "Q_obs" a river's discharge."""
+def _judge_by_heading(
+    name: str, entries: list[str], times: RowTimes, order: NDArray[Any], continues: NDArray[Any]
+) -> LeftOut | None:
+    """Most headings only hint, and the values must agree: "Q_TG" is a flag, "Q_obs" a discharge.
+
+    `order` sorts the rows by station and time, and `continues` says where the station stays.
+    """
     if headings.is_flag(name):
-        return Verdict("a quality flag", True)
-    if is_part_of_date(name, entries):
-        return Verdict("a part of the date")
-    if leads and _is_counter(entries):
-        return Verdict("an identifier")
-    if name and not headings.is_telling(name) and not _may_be_a_date(entries, times):
-        return None  # the usual case, which spares reading the numbers twice
-    values = roughly(entries)
-    filled = values[~np.isnan(values)]
+        return LeftOut("quality flags")
+    if not headings.hints_at_no_series(name):
+        return None
+    values = pd.Series(roughly(entries)[order])
+    steps = values.ffill().diff().to_numpy()[1:][continues]
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    filled = values.dropna().to_numpy()
     is_whole = filled.size > 0 and not (filled % 1).any()
-    changes_rarely = 10 * np.count_nonzero(np.diff(filled)) <= filled.size
-    if headings.mentions_time(name) and _never_turns(values[order]):
-        return Verdict("another spelling of the time", headings.role_of(name) in (None, "age"))
-    if _may_be_a_date(entries, times) and _is_the_date(entries, values, times.time):
-        return Verdict("another spelling of the time", True)
-    if headings.counts_the_calendar(name) and is_whole and 0 <= filled.min() <= filled.max() <= 73:
-        return Verdict("a part of the date", True)
-    is_core = times.time.dtype.kind == "f" or len(times.used) == 1
-    if (headings.is_place(name) and changes_rarely) or (
-        headings.is_depth(name) and is_core and len(set(filled)) > 2 and _never_turns(values[order])
-    ):
-        return Verdict("a position", len(set(entries)) > 1)
-    if headings.may_identify(name) and is_whole:
-        is_plain = headings.names_stations(name) and name.lower() != "id"  # "ID" counts ice days
-        if is_plain or _is_counter(entries) or (changes_rarely and filled.min() > 0):
-            return Verdict("an identifier", True)
+    changes_rarely = rises + falls <= filled.size / 10
+
+    if headings.mentions_time(name) and not (rises and falls):
+        return LeftOut("time", headings.role_of(name) in (None, "age"))
+    if headings.counts_the_calendar(name) and np.isin(filled, range(74)).all():
+        return LeftOut("time")
+    if headings.is_place(name) and changes_rarely and rises + falls <= 10:
+        return LeftOut("positions", bool(rises + falls))
+    could_be_a_core = times.time.dtype.kind == "f" or times.years is not None
+    if headings.is_depth(name) and could_be_a_core and not (rises and falls):
+        return LeftOut("positions")
+    could_identify = _is_counter(entries) or (changes_rarely and (filled > 0).all())
+    if headings.may_identify(name) and is_whole and could_identify:
+        return LeftOut("identifiers")
     if headings.may_be_flag(name) and is_whole and np.isin(filled[filled > -99], range(11)).all():
-        return Verdict("a quality flag", True)
+        return LeftOut("quality flags")
     return None
 
 
@@ -88,24 +101,23 @@ def _is_counter(entries: list[str]) -> bool:
     return set(np.diff(np.array(entries, dtype="int64"))) in ({0}, {1}, set())
 
 
-def _never_turns(values: NDArray[Any]) -> bool:
-    steps = np.diff(values[~np.isnan(values)])
-    return not ((steps > 0).any() and (steps < 0).any())
+def _is_code(entries: list[str]) -> bool:
+    """A single digit that changes at most once, as from "definitive" to "provisional"."""
+    if len(entries) < 24 or not set(entries) <= set("0123456789"):
+        return False
+    return np.count_nonzero(np.diff(np.array(entries, dtype=int))) <= 1
 
 
-def _may_be_a_date(entries: list[str], times: RowTimes) -> bool:
-    return times.time.dtype.kind != "f" and re.match(r"\d{3}", entries[0]) is not None
-
-
-def _is_the_date(entries: list[str], values: NDArray[Any], time: NDArray[Any]) -> bool:
-    """Whether a column gives each row's date again, to within a step.
+def _is_the_date(entries: list[str], time: NDArray[Any]) -> bool:
+    """Whether a column gives each row's date again, to within a step, whatever its heading.
 
     It may do so as a decimal year, as a spreadsheet's day number, or in digits such as 19900131.
     """
-    if len(np.unique(values)) < 2:
+    if time.dtype.kind == "f" or not re.match(r"\d{3}", entries[0]) or len(set(entries)) < 2:
         return False
     index: Any = pd.DatetimeIndex(time) if time.dtype.kind == "M" else xr.CFTimeIndex(time)
     years = _as_years(index.year, index.month, index.day, index.hour * 3600 + index.minute * 60)
+    values = roughly(entries)
     spellings = [values, 1970 + (values - _DAYS_TO_1970) / 365.2425]
     if read_date(entries[0]):
         parsed = [(read_date(entry) or (0, 0, 0, 0))[:4] for entry in entries]
@@ -118,3 +130,13 @@ def _is_the_date(entries: list[str], values: NDArray[Any], time: NDArray[Any]) -
 
 def _as_years(year: Any, month: Any, day: Any, second: Any) -> NDArray[Any]:
     return np.asarray(year + (month - 1) / 12 + (day - 1 + second / 86400) / 365.25)
+
+
+def note_on(reasons: dict[str, str]) -> list[str]:
+    """Say which columns were left out, from each one's reason."""
+    notes = []
+    for reason in filter(None, dict.fromkeys(reasons.values())):
+        names = [repr(name) for name, own in reasons.items() if own == reason]
+        more = f" and {len(names) - 6} more" * (len(names) > 6)
+        notes.append(f"columns of {reason} left out: {', '.join(names[:6])}{more}")
+    return notes

@@ -5,19 +5,12 @@ from itertools import pairwise
 
 from xret.errors import XretError
 from xret.io.tables.parsing.columns import positions
-from xret.io.tables.parsing.fields import WHITESPACE, split_header, uncommented
+from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split_header, uncommented
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.spelling.dates import read_month
-from xret.io.tables.spelling.headings import role_of
+from xret.io.tables.spelling.headings import are_units, role_of
 from xret.io.tables.spelling.numbers import BLANK, is_number
 
-# Brackets, signs and exponents mark units, and these are the common ones that have none.
-_UNITS = re.compile(
-    r"[(\[].*[)\]]|.*([°%‰µμ/^²³]|[a-z]-[123]\b).*|-+|1|deg.*|[kcm]?m[23]?|[hk]?pa|mb(ar)?|pp[mbt]v?"
-    r"|[kcfw]|sv|psu|dbar|kn(ots)?|k?g|gt|in(ch(es)?)?|ft|days|hours|percent|per ?mil|count|none"
-    r"|(cal )?(years?|yrs?|k?a|kyr|ma)? ?(bp|b2k|ad|ce|bce?)|ka|kyr|ma|yyyy|dd|hh",
-    re.IGNORECASE,
-)
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r"\S+")
 _MAX_LINES = 3  # of a stacked header, on either side of the line that names the time
@@ -69,31 +62,52 @@ def _stacked(table: Table, main: list[str]) -> list[str]:
     spans = _column_spans(table, len(main), main)
     names, units = main, [""] * len(main)
     below = [line for line in table.above[at + 1 :] if _has_text(line)][:_MAX_LINES]
-    above = table.above[max(at - _MAX_LINES, 0) : at][::-1]
-    for lines, is_below in ((below, True), (above, False)):
-        for line in lines:
-            upper, lower = (names, _labels(table, line))[:: 1 if is_below else -1]
-            if grouped := _grouped(upper, lower):
-                names = grouped
-                continue
-            layer = _by_column(table, line, spans, len(main))
-            if layer is None or (not is_below and sum(map(bool, layer)) < 2):
-                break
-            if _are_units(layer, names):
-                units = layer
-                break
-            if not is_below and not role_of(names[time]) and _are_units(names, layer):
-                names, units = layer, names  # what was taken for the main line
-                continue
-            joined = _join(names, layer) if is_below else _join(layer, names)
-            is_prose = any(entry.endswith(":") or is_number(entry) for entry in layer)
-            if layer[time] and not role_of(joined[time]):
-                joined[time], is_prose = names[time], True
-            series = names[:time] + names[time + 1 :]
-            if is_prose and all(series[time:]) and len(set(series)) == len(series):
-                break  # the names are whole without it
+    for line in below:
+        layer = _by_column(table, line, spans, len(main))
+        if grouped := _grouped(names, _labels(table, line)):
+            names = grouped
+        elif layer and _gives_units(layer, names):
+            units = layer
+            break
+        elif layer and (joined := _continued(names, layer, _join(names, layer), time)):
             names = joined
+    for line in reversed(table.above[max(at - _MAX_LINES, 0) : at]):
+        layer = _by_column(table, line, spans, len(main))
+        if grouped := _grouped(_labels(table, line), names):
+            names = grouped
+        elif (
+            not layer or sum(map(bool, layer)) < 2 or is_comment(line) > is_comment(table.above[at])
+        ):
+            break
+        elif not role_of(names[time]) and are_units(names):
+            names, units = layer, names  # the line that was taken for the main one gives units
+        elif not layer[time] and _gives_units(layer, names):
+            units = layer
+        elif role_of(layer[time]) == "age" and role_of(names[time]) in ("year", "date"):
+            break  # a title that speaks of ages
+        elif joined := _continued(names, layer, _join(layer, names), time):
+            names = joined
+        else:
+            break
     return [_with_units(name, unit) for name, unit in zip(names, units, strict=True)]
+
+
+def _gives_units(layer: list[str], names: list[str]) -> bool:
+    """Judge by the series if they have entries: NSIDC writes "YYYY, MM, DD" beside the units."""
+    of_series = [entry for entry, name in zip(layer, names, strict=True) if _is_series(name)]
+    return are_units(of_series if any(of_series) else layer)
+
+
+def _continued(
+    names: list[str], layer: list[str], joined: list[str], time: int
+) -> list[str] | None:
+    """Accept the joined names if the line `layer` is plainly part of them, or they need it."""
+    is_foreign = any(entry.endswith(":") or is_number(entry) for entry in layer)
+    if layer[time] and not role_of(joined[time]):
+        joined[time], is_foreign = names[time], True
+    series = names[:time] + names[time + 1 :]
+    are_whole = all(series[time:]) and len(set(series)) == len(series)
+    return None if is_foreign and are_whole else joined
 
 
 def _over_their_columns(table: Table, width: int) -> list[str] | None:
@@ -105,7 +119,7 @@ def _over_their_columns(table: Table, width: int) -> list[str] | None:
         layer = _by_column(table, line, spans, width)
         if layer is None or sum(map(bool, layer)) < 2:
             break
-        if _are_units(layer, [""] * width):
+        if are_units(layer):
             units = layer
         else:
             names = _join(layer, names)
@@ -181,15 +195,6 @@ def _by_column(table: Table, line: str, spans: list[Span] | None, width: int) ->
                 return None
             layer[columns[0]] = f"{layer[columns[0]]} {piece[0]}".strip()
     return layer
-
-
-def _are_units(layer: list[str], names: list[str]) -> bool:
-    """Whether at least half of a line's entries for the series are units."""
-    entries = [
-        entry for entry, name in zip(layer, names, strict=True) if entry and not role_of(name)
-    ]
-    entries = entries or [entry for entry in layer if entry]
-    return 2 * sum(_UNITS.fullmatch(entry) is not None for entry in entries) >= len(entries) > 0
 
 
 def _join(upper: list[str], lower: list[str]) -> list[str]:

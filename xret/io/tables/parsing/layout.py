@@ -3,14 +3,22 @@
 import re
 from collections import Counter
 from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xret.errors import XretError
 from xret.io.tables.parsing.fields import SEPARATORS, WHITESPACE, is_comment, split, split_header
 from xret.io.tables.spelling.dates import SHORT_YEAR, read_date, read_month, read_year
-from xret.io.tables.spelling.headings import find_column, is_depth, is_place, role_of, split_units
+from xret.io.tables.spelling.headings import (
+    as_given,
+    find_column,
+    is_depth,
+    is_place,
+    role_of,
+    split_units,
+)
 from xret.io.tables.spelling.numbers import BLANK, is_number, roughly
 
 _SAMPLE = 200  # lines from the top, and as many from the rest
@@ -113,12 +121,7 @@ def _time_column(
     sample: list[str], header_lines: list[str], separator: str, time: str | int | None
 ) -> _Candidate | None:
     rows = [split(line, separator) for line in sample]
-    headers = [
-        names
-        for line in header_lines
-        for names in split_header(line, separator)
-        if len(names) > 1 and not is_number(names[0]) and not all(map(is_number, names[1:3]))
-    ]
+    headers = _split_headers(header_lines, separator)
     if time is None:
         promised = {i for names in headers for i, name in enumerate(names[:200]) if _promise(name)}
         columns = {*range(_LEADING), *sorted(promised)[:_LEADING]}
@@ -139,6 +142,20 @@ def _time_column(
         key=lambda c: (bool(c.role), c.layout.kind != "number", bool(c.role) or c.varies),
         default=None,
     )
+
+
+def _split_headers(lines: list[str], separator: str) -> list[list[str]]:
+    """Split the lines that could be headers. Comments count only if no other line names a time."""
+    for chosen in ([line for line in lines if not is_comment(line)], lines):
+        headers = [
+            names
+            for line in chosen
+            for names in split_header(line, separator)
+            if len(names) > 1 and not is_number(names[0]) and not all(map(is_number, names[1:3]))
+        ]
+        if any(_promise(name) for names in headers for name in names[:200]):
+            break
+    return headers
 
 
 def _promise(heading: str) -> str | None:
@@ -172,14 +189,14 @@ def _judge(
     # "Base period" in a title names no column: a header is about as wide as the rows.
     slack = 0 if kind == "number" else 1
     headings = [h[column] for h in headers if abs(len(h) - width) <= slack and column < len(h)]
-    if time is not None and split_units(str(time))[1]:
-        headings = [f"time [{split_units(str(time))[1]}]"]
+    headings = [as_given(heading, time) for heading in headings or [""]]
     roles = set(map(_promise, headings))
     role = next((role for role in ("age", "year", "date") if role in roles), None)
     if kind == "number":
         fits = time is not None or (role in ("age", "date") and _is_ordered(roughly(stamps), 0))
     elif role == "age" or (not role and any(is_place(h) or is_depth(h) for h in headings)):
-        fits = kind == "date" and not any(map(is_number, stamps))
+        # Unless a title gave that impression, and the header itself says "date".
+        fits = kind == "date" and ("date" in roles or not any(map(is_number, stamps)))
     else:
         fits = kind == "date" or role == "year" or _are_years(stamps, role is not None)
     if not fits:
@@ -194,7 +211,7 @@ def _are_years(stamps: list[str], is_headed_time: bool) -> bool:
     return bool(in_era > 0.9 if is_headed_time else in_era > 0.5 and _is_ordered(years, 1))
 
 
-def _is_ordered(numbers: np.ndarray, exceptions: int) -> bool:
+def _is_ordered(numbers: NDArray[Any], exceptions: int) -> bool:
     steps = np.diff(numbers)
     return bool(min((steps > 0).sum(), (steps < 0).sum()) <= max(0.15 * len(steps), exceptions))
 

@@ -10,7 +10,7 @@ from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split, split_h
 from xret.io.tables.parsing.layout import Layout, NoRowsError, find_layout
 from xret.io.tables.parsing.lines import Sheet, check_size
 from xret.io.tables.spelling.dates import read_month
-from xret.io.tables.spelling.headings import role_of
+from xret.io.tables.spelling.headings import are_units, role_of
 from xret.io.tables.spelling.numbers import BLANK, NUMBER, is_number
 
 _MAX_TABLES = 1000
@@ -198,6 +198,10 @@ def _find_header(run: Table) -> None:
         ways = split_header(run.above[i], separator)
         candidates.append((i, next((names for names in ways if len(names) == width), ways[0])))
     named = [(i, names) for i, names in candidates if _names_time(names, column)]
+    named = [(i, names) for i, names in named if not is_comment(run.above[i])] or named
+    # A title may speak of ages too. Below a true heading "Age" come only its units, as "years".
+    if named and role_of(named[-1][1][: column + 1][-1]) != "age" and not are_units(named[-1][1]):
+        named = [(i, names) for i, names in named if role_of(names[: column + 1][-1]) != "age"]
     # The topmost of full width: NSIDC follows "Year, Month, Day" with "YYYY, MM, DD".
     if whole := [(i, names) for i, names in named if len(names) == width]:
         run.header_at, run.header = whole[0]

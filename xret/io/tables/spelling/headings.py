@@ -8,7 +8,7 @@ from xret.io.tables.spelling.dates import without_accents
 
 _ROLES = {
     "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno"
-    r"|(age|year|yr)s?( \w+)? ?(ad|ce|a d|c e|ad ce)",
+    r"|((age|year|yr|time)s?( \w+)? ?)(ad|ce|a d|c e|ad ce)",
     "month": r"m|mm|mo|mn|mon|mnth|mth|months?|monat|maand|mois|mes|mese|seas|season",
     "day": r"d|dd|dy|da|day|tag|dag|jour|dia|giorno",
     "day of year": r"doy|yday|day ?of ?(the )?year|julian ?day|jday",
@@ -19,22 +19,34 @@ _ROLES = {
     r"|(valid ?)?(date ?time|time ?stamp|date|time)( utc| start)?",
 }
 _ROLE_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
-_UNITS = re.compile(r"(.{0,100}?) ?[(\[]([^()\[\]]{1,40})[)\]]")
+_WITH_UNITS = re.compile(r"(.{0,100}?) ?[(\[]([^()\[\]]{1,40})[)\]]")
+# Brackets, signs and exponents mark units, and these are the common ones that have none.
+_UNITS = re.compile(
+    r"[(\[].*[)\]]|.*([°%‰µμ/^²³]|[a-z]-[123]\b).*|-+|1|deg.*|[kcm]?m[23]?|[hk]?pa|mb(ar)?|pp[mbt]v?"
+    r"|[kcfw]|sv|psu|dbar|kn(ots)?|k?g|gt|in(ch(es)?)?|ft|days|hours|percent|per ?mil|count|none"
+    r"|(cal )?(years?|yrs?|k?a|kyr|ma)? ?(bp|b2k|ad|ce|bce?)|ka|kyr|ma",
+    re.IGNORECASE,
+)
 
 # The patterns below are matched against a heading's `words`.
-_SPAN = r"(?:age|cal|years?|yrs?|a|k(?:a|yrs?|y)|m(?:a|yrs?))"
+_SPAN = r"(?:age|cal|years?|yrs?|[ay]|k(?:a|yrs?|y)|m(?:a|yrs?))"
 _ORIGINS = {
     "b2k": re.compile(rf"\b{_SPAN}*b2k\b|\bbefore (ad )?2000\b"),
-    "BP": re.compile(rf"\b{_SPAN}*(bp|b p|b1950)\b|\bbefore (the |ad )?(present|1950)\b|\bago\b"),
+    "BP": re.compile(
+        rf"\b{_SPAN}*(bp|b p|b1950)\b|\bbefore (the |ad )?(present|1950)\b|\b(ago|[km]ya)\b"
+    ),
+    "before": re.compile(r"\bbefore (ad )?\d{4}\b"),
     "BC": re.compile(r"\b(age|years?|yrs?) (bce?|b c)\b(?! (ad|ce))"),
 }
 _SCALES = {
-    "ka": re.compile(r"\b(age|cal)*k(a|yrs?|y|years?)(bp|b2k)?\b|\bthousand|\b1000 (y|a\b)"),
-    "Ma": re.compile(r"\b(age)?m(a|yrs?|y)(bp)?\b|\bmillion"),
+    "ka": re.compile(r"\b(age|cal)*k(a|yrs?|ya?|years?)(bp|b2k)?\b|\bthousand|\b1000 (y|a\b)"),
+    "Ma": re.compile(r"\b(age)?m(a|yrs?|ya?)(bp)?\b|\bmillion"),
 }
 # Geologists write ka and Ma for "ago", and kyr and Myr for a duration.
-_AGE = re.compile(rf".*\bage(s|{_SPAN}+)?\b.*|((t|time|date|years?|cal) )*[km]a")
-_CLOCK = re.compile(r".*\b(date|datum|time|timestamp|datetime|years?|yr|m?jd|julian|epoch)\b.*")
+_AGE = re.compile(
+    rf".*\b(ice|gas|\w*\d)?age(s|{_SPAN}+)?\b.*|alter|edad|((t|time|date|years?|cal) )*[km]a"
+)
+_CLOCK = re.compile(r".*\b(date|datum|time|timestamp|datetime|m?jd|julian|epoch)\b.*")
 _COUNT = re.compile(r"(iso ?)?week( ?(of year|day))?|woy|dow|quarter|pentad|dekad|sec(onds?)?|ss")
 _PLACE = re.compile(
     r"((station|site|intake|inlet|sensor|sample|sampling) )?"
@@ -44,7 +56,7 @@ _STATION = re.compile(
     r"(station|stations|stn|sta|site|location|city|gauge|buoy) ?(id|name|code|no|nr|number)?"
     r"|id|name|wmo|wban|usaf"
 )
-_IDENTIFIER = re.compile(r"\w*id|.*\b(id|code|no|nr|number)|unnamed \d+|row")
+_IDENTIFIER = re.compile(r"\w*id|.*\b(id|code|no|nr|number)|unnamed \d+|row|record")
 _VARIABLE = re.compile(r"(variable|var|element|parameter|param|datatype|series) ?(id|name|code)?")
 _FLAG = re.compile(r".*(\bqc|flags?|\bflg|\battributes)\b.*")
 _CODE = re.compile(r"(q|qn|qa|qf) .+|qn|qa|qf|.*\b(qa|qf|quality|qual|status)\b.*")
@@ -59,8 +71,23 @@ def words(heading: str) -> str:
 
 def split_units(heading: str) -> tuple[str, str]:
     """Part "Age (ka BP)" into its name and its units, which may be empty."""
-    match = _UNITS.fullmatch(heading)
+    match = _WITH_UNITS.fullmatch(heading)
     return (match[1], match[2]) if match else (heading, "")
+
+
+def as_given(heading: str, time: str | int | None) -> str:
+    """Give the time's heading the units that the user wrote in ``time="Year [years BP]"``."""
+    units = split_units(str(time))[1]
+    if not units or words(str(time)) == words(heading):
+        return heading
+    return f"{split_units(heading)[0] or 'time'} [{units}]"
+
+
+def are_units(line: Sequence[str]) -> bool:
+    """Whether a line of a header gives units: at least half of those entries that name no time."""
+    entries = [entry for entry in line if entry]
+    entries = [entry for entry in entries if len(entry) < 3 or not role_of(entry)] or entries
+    return 2 * sum(_UNITS.fullmatch(entry) is not None for entry in entries) >= len(entries) > 0
 
 
 @lru_cache(maxsize=4096)
@@ -83,6 +110,8 @@ def age_units(heading: str) -> str:
     text = words(heading)
     origin = next((name for name, form in _ORIGINS.items() if form.search(text)), None)
     scale = next((name for name, form in _SCALES.items() if form.search(text)), None)
+    if origin == "before":
+        origin += re.findall(r"before(?: ad)?( \d{4})", text)[0]
     if origin or scale or re.search(r"\b(years?|yrs?|a)\b", text):
         return f"{scale or 'years'} {origin or 'BP'}"
     return ""
@@ -91,7 +120,7 @@ def age_units(heading: str) -> str:
 def mentions_time(heading: str) -> bool:
     """As "TIMESTAMP_END" and "time_decimal" do, but "residence time" too."""
     is_time = len(heading) > 1 and role_of(heading) in ("age", "year", "date")
-    return is_time or bool(_CLOCK.fullmatch(words(heading)))
+    return is_time or bool(_CLOCK.fullmatch(words(split_units(heading)[0])))
 
 
 def counts_the_calendar(heading: str) -> bool:
@@ -117,7 +146,7 @@ def names_variables(heading: str) -> bool:
 
 def may_identify(heading: str) -> bool:
     """As "SOUID" and "Sample no" do, but "humid" and "Sunspot number" too."""
-    return names_stations(heading) or bool(_IDENTIFIER.fullmatch(words(heading)))
+    return names_stations(heading) or bool(_IDENTIFIER.fullmatch(words(split_units(heading)[0])))
 
 
 def is_flag(heading: str) -> bool:
@@ -129,8 +158,12 @@ def may_be_flag(heading: str) -> bool:
     return bool(_CODE.fullmatch(words(heading)))
 
 
-def is_telling(heading: str) -> bool:
-    """Whether a heading hints in any of these ways that its column is no series."""
+def is_remark(heading: str) -> bool:
+    return bool(re.fullmatch(r"(note|comment|remark)s?", words(heading)))
+
+
+def hints_at_no_series(heading: str) -> bool:
+    """Whether a heading is of a kind that the values may confirm as no series."""
     hints = (mentions_time, counts_the_calendar, is_place, is_depth, may_identify, may_be_flag)
     return any(hint(heading) for hint in hints)
 
