@@ -36,7 +36,9 @@ def left_out(
     """Find the columns beside the time and the pivots that hold no series."""
     labels = [pd.factorize(np.array(columns[i], dtype=object))[0] for i in pivots]
     order = np.lexsort([np.unique(times.time, return_inverse=True)[1], *labels])
-    continues = ~np.diff([label[order] for label in labels] or [0 * order]).any(axis=0)
+    continues = np.ones(len(order) - 1, dtype=bool)
+    for label in labels:
+        continues &= np.diff(label[order]) == 0
     found = {}
     for i, (entries, name) in enumerate(zip(columns, names, strict=True)):
         if i in times.used or i in pivots:
@@ -105,7 +107,7 @@ def _is_code(entries: list[str]) -> bool:
     """A single digit that changes at most once, as from "definitive" to "provisional"."""
     if len(entries) < 24 or not set(entries) <= set("0123456789"):
         return False
-    return np.count_nonzero(np.diff(np.array(entries, dtype=int))) <= 1
+    return bool(np.count_nonzero(np.diff(np.array(entries, dtype=int))) <= 1)
 
 
 def _is_the_date(entries: list[str], time: NDArray[Any]) -> bool:

@@ -73,11 +73,10 @@ def _stacked(table: Table, main: list[str]) -> list[str]:
             names = joined
     for line in reversed(table.above[max(at - _MAX_LINES, 0) : at]):
         layer = _by_column(table, line, spans, len(main))
+        is_remark = is_comment(line) and not is_comment(table.above[at])
         if grouped := _grouped(_labels(table, line), names):
             names = grouped
-        elif (
-            not layer or sum(map(bool, layer)) < 2 or is_comment(line) > is_comment(table.above[at])
-        ):
+        elif not layer or sum(map(bool, layer)) < 2 or is_remark:
             break
         elif not role_of(names[time]) and are_units(names):
             names, units = layer, names  # the line that was taken for the main one gives units
