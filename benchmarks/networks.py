@@ -1,12 +1,15 @@
 """Random networks with known links: what xret and Tigramite's PCMCI find, and how fast."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 import xret
+from benchmarks.report import Row
 
 DELAYS = 3
 _SPINUP = 200
@@ -96,3 +99,66 @@ def shares(
         found.extend(p[links] < 0.05)
         false.extend(p[between[..., None] & ~links] < 0.05)
     return float(np.mean(found)), float(np.mean(false)), refused
+
+
+def pcmci_pvalues(data: xr.Dataset) -> np.ndarray:
+    """The same from PCMCI with partial correlations, at its default settings."""
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    pcmci = PCMCI(DataFrame(data.to_dataarray().values.T), ParCorr())
+    return pcmci.run_pcmci(tau_min=1, tau_max=DELAYS)["p_matrix"][:, :, 1:]
+
+
+_ROBUST = partial(xret_pvalues, robust=True)
+_ROBUST_LINEAR = partial(xret_pvalues, robust=True, method="linear")
+#: The share of each variant's links that the nonlinear call must find, and its most false alarms.
+_POWER = {"linear": 0.95, "q": 0.93, "x + 5q": 0.88}
+_FALSE_ALARMS = 0.06
+
+
+def networks(quick: bool) -> Iterator[Row]:
+    """Links found in 30 random networks of 500 steps, with three lags, beside PCMCI."""
+    calls = {
+        "`robust=True`": _ROBUST,
+        '`robust=True, method="linear"`': _ROBUST_LINEAR,
+        "PCMCI with ParCorr": pcmci_pvalues,
+    }
+    for variant, power in _POWER.items():
+        for name, call in calls.items():
+            found, false, refused = shares(call, variant, range(1 if quick else 30))
+            figure = f"{found:.1%} found, {false:.1%} false alarms, {refused} refused"
+            row = Row(f"{variant} links, {name}", figure)
+            if call is _ROBUST:
+                row = row._replace(
+                    target=f"at least {power:.0%}, at most {_FALSE_ALARMS:.0%}, none",
+                    met=found >= power and false <= _FALSE_ALARMS and not refused,
+                )
+            yield row
+
+
+def many_series(quick: bool) -> Iterator[Row]:
+    """All links among 10, 30 and 100 series of 2,000 steps, with three lags, beside PCMCI."""
+    calls = (
+        ("`robust=True`", _ROBUST, 5),
+        ('`robust=True, method="linear"`', _ROBUST_LINEAR, 20),
+        ('`method="linear"`', partial(xret_pvalues, method="linear"), 20),
+    )
+    pcmci_pvalues(network(0, "linear", 100, 3).data)  # so that its import is not timed
+    for variables in (4,) if quick else (10, 30, 100):
+        data = network(0, "linear", 2000, variables).data
+        theirs = _seconds(pcmci_pvalues, data)
+        yield Row(f"{variables} series, PCMCI with ParCorr", f"{theirs:.2f} s")
+        for name, call, factor in calls:
+            _seconds(call, data)  # the first call pays for any compiling
+            ours = float(np.median([_seconds(call, data) for _ in range(3)]))
+            figure = f"{ours:.2f} s, {theirs / ours:.1f} × as fast"
+            target = f"at least {factor} ×"
+            yield Row(f"{variables} series, {name}", figure, target, theirs >= factor * ours)
+
+
+def _seconds(call: Callable[[xr.Dataset], np.ndarray], data: xr.Dataset) -> float:
+    start = time.perf_counter()
+    call(data)
+    return time.perf_counter() - start
