@@ -5,6 +5,7 @@ Everything else is imported on first use, which keeps ``import xret`` cheap.
 
 import inspect
 from collections.abc import Callable, Hashable, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import xarray as xr
@@ -13,6 +14,8 @@ from xret.labelled.option_docs import OPTIONS
 from xret.labelled.options import Names, Options
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from xret.plot import Plotter
 
 _Verb = TypeVar("_Verb", bound=Callable[..., xr.Dataset])
@@ -147,29 +150,181 @@ class DatasetAccessor:
         cycle: bool = True,
         dim: Hashable | None = None,
     ) -> xr.Dataset:
-        """Remove the seasonal and daily cycles, and a polynomial trend of degree ``detrend``.
+        """Remove the seasonal and daily cycles and the trend, which would look like links.
 
-        ``detrend=0`` keeps the trend. ``standardize=True`` also divides by the standard deviation.
+        They are fitted together in each cell. Monthly data lose a mean for each calendar month,
+        and shorter steps lose six annual harmonics for each time of day.
+
+        Parameters
+        ----------
+        detrend : int, default 1
+            The degree of the polynomial trend. 0 keeps the trend.
+        standardize : bool, default False
+            Also divide by the standard deviation for the time of year and of day.
+        cycle : bool, default True
+            False keeps the cycles, and removes only the mean and the trend. That suits indices
+            that are anomalies already. ``standardize`` then divides by one number for each cell.
+        dim : name, optional
+            The time axis, if it is not found by its CF attributes, type or name.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same variables, lazy if they were.
+
+        Examples
+        --------
+        >>> import xret
+        >>> ds = xret.tutorial.open_dataset("planted").ret.anomalies(standardize=True)
+        >>> round(float(ds["index"].std()), 2)
+        1.0
         """
         from xret.preprocess.anomalies import anomalies
 
         return anomalies(self._ds, detrend=detrend, standardize=standardize, cycle=cycle, dim=dim)
 
     def gaussianize(self, *, dim: Hashable | None = None, over: Names | None = None) -> xr.Dataset:
-        """Replace each value by the normal score of its rank along ``over``, in each cell."""
+        """Replace each value by the normal score of its rank, in each cell.
+
+        This tames skewed data and outliers, and leaves the true total transfer as it is. Values
+        that are equal share a score.
+
+        Parameters
+        ----------
+        dim : name, optional
+            The time axis, if it is not found by its CF attributes, type or name.
+        over : name or list, default ``dim``
+            The dimensions to rank along, such as ``["time", "member"]``.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same variables, lazy if they were.
+        """
         from xret.preprocess.gaussianize import gaussianize
 
         return gaussianize(self._ds, dim=dim, over=over)
 
-    def significant(self, alpha: float = 0.05, fdr: bool = True) -> xr.DataArray:
-        """Where a result's ``pvalue`` is significant at the level ``alpha``.
+    def significant(
+        self, alpha: float = 0.05, fdr: bool = True, test: str = "drift"
+    ) -> xr.DataArray:
+        """Which links of a result are significant.
 
-        With ``fdr`` the false discovery rate is controlled (Benjamini-Hochberg) over each link's
-        map, or over all links where there is no map. NaN cells are False and are not counted.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level of the test.
+        fdr : bool, default True
+            Allow for the number of tests, by holding the false discovery rate to ``alpha``
+            (Benjamini and Hochberg). That is done over each link's map, or over all links where
+            there is no map, and apart for each season. False tests each value by itself.
+        test : {"drift", "transfer", "noise", "correlation"}, default "drift"
+            ``"drift"`` asks whether the source is in the target's drift (``pvalue``), and
+            ``"transfer"`` also that the transfer's ``1 - alpha`` interval leaves out zero.
+            ``"noise"`` asks whether it is in the target's diffusivity (``pvalue_noise``), and
+            ``"correlation"`` whether the two share noise within a step (``pvalue_correlation``).
+
+        Returns
+        -------
+        xarray.DataArray
+            True where the link passes. A missing p-value gives False, and is not counted.
+
+        Examples
+        --------
+        >>> import xret
+        >>> cell = xret.tutorial.open_dataset("planted").sel(lat=0, lon=220)
+        >>> passed = cell.ret.transfer().ret.significant(test="transfer")
+        >>> bool(passed.sel(source="index", target="field"))
+        True
         """
         from xret.labelled.significance import significant
 
-        return significant(self._ds, alpha, fdr)
+        return significant(self._ds, alpha, fdr, test)
+
+    def strongest(self, dim: Hashable = "lag", *, by: Hashable | None = None) -> xr.Dataset:
+        """Each link of a result at its strongest lag, with p-values that allow for the choice.
+
+        The best of twelve lags often looks significant by chance. So each p-value p becomes
+        1 − (1 − p)ⁿ, where n is the number of lags that the link has. The transfer and its
+        standard error are those of the chosen lag, unchanged.
+
+        Parameters
+        ----------
+        dim : name, default "lag"
+            The dimension to choose along. It can also be another, such as ``"season"``.
+        by : name, optional
+            The variable that decides: the smallest value of a p-value, or the largest size of
+            anything else. The default is ``"pvalue"``, which finds a link's true lag more often
+            than ``"transfer"`` does. A result with no p-values uses ``"transfer"``.
+
+        Returns
+        -------
+        xarray.Dataset
+            The result without that dimension, and lazy if it was. A new variable of the
+            dimension's name holds each link's choice, and is NaN where there is no estimate.
+
+        Examples
+        --------
+        >>> import xret
+        >>> cell = xret.tutorial.open_dataset("planted").sel(lat=0, lon=220)
+        >>> cell["index"] = cell["index"].shift(time=-2)  # it now acts two steps later
+        >>> best = cell.ret.transfer(method="linear", lags=range(6)).ret.strongest("lag")
+        >>> int(best.lag.sel(source="index", target="field"))
+        2
+        """
+        from xret.labelled.strongest import strongest
+
+        return strongest(self._ds, dim, by)
+
+    def table(self, alpha: float = 0.05, fdr: bool = True, test: str = "drift") -> "pd.DataFrame":
+        """A result as a tidy table, with one row for each link.
+
+        Each lag, season, window or cell of a link has its own row. A budget has a row for each
+        target, and a fit for each term. A lazy result is computed.
+
+        Parameters
+        ----------
+        alpha, fdr, test
+            As for `significant`. They decide the column of that name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each coordinate and variable of the result, and ``significant``,
+            ``units`` and ``flag_names``. A result that has ``pvalue_correlation`` also gets
+            ``correlated``, which is true where that is significant.
+
+        Examples
+        --------
+        >>> import xret
+        >>> cell = xret.tutorial.open_dataset("planted").sel(lat=0, lon=220)
+        >>> cell.ret.transfer().ret.table()[["source", "target", "significant"]]
+          source target  significant
+        0  index  field         True
+        1  field  index        False
+        """
+        from xret.labelled.table import table
+
+        return table(self._ds, alpha, fdr, test)
+
+    def to_csv(self, path: str | PathLike[str], *, overwrite: bool = False, **options: Any) -> None:
+        """Write a result's `table` as CSV whose names stay text in a spreadsheet.
+
+        A name that a spreadsheet would take for a formula, a number or a date, such as ``=x``,
+        ``1e5`` or ``MAR1``, gets an apostrophe in front.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. It appears whole or not at all.
+        overwrite : bool, default False
+            Replace the file if it exists.
+        **options
+            Passed to `table`.
+        """
+        from xret.io.spreadsheet import write_csv
+
+        write_csv(self.table(**options), path, overwrite=overwrite)
 
     @property
     def plot(self) -> "Plotter":

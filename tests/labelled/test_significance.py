@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import false_discovery_control
 
 from xret import XretError
-from xret.labelled.significance import significant
+from xret.labelled.significance import has_memory, significant
 
 
 def reference(pvalue, alpha=0.05):
@@ -58,3 +58,41 @@ def test_refusals(result):
         significant(result.rename(pvalue="transfer"))
     with pytest.raises(XretError, match="holds no p-values"):
         significant(result.pvalue.rename("transfer"))
+
+
+def test_each_season_gives_what_it_would_alone(result):
+    seasons = result.isel(lon=0).rename(lat="season")
+    found = significant(seasons)
+    for k in range(6):
+        np.testing.assert_array_equal(found[..., k], reference(seasons.pvalue.values[..., k]))
+    # Windows along a time axis that is called "month" are one link's map.
+    windows = seasons.rename(season="month").assign_attrs(xret_dim="month")
+    np.testing.assert_array_equal(
+        significant(windows)[1, 0, 0], reference(seasons.pvalue[1, 0, 0].values)
+    )
+
+
+def test_the_four_tests():
+    columns = {
+        "pvalue": [0.001, 0.001, 0.001, 0.9],
+        "transfer": [-0.00008, -0.0197, 0.0195, 0.5],
+        "stderr": [0.0034, 0.01, 0.01, 0.01],
+        "pvalue_noise": [0.9, 0.9, 0.9, 0.001],
+        "pvalue_correlation": [0.001, 0.9, 0.9, 0.9],
+    }
+    result = xr.Dataset({name: ("source", values) for name, values in columns.items()})
+    passed = {"drift": [0, 1, 2], "transfer": [1], "noise": [3], "correlation": [0]}
+    for test, expected in passed.items():
+        assert np.flatnonzero(result.ret.significant(test=test)).tolist() == expected
+    assert np.flatnonzero(result.ret.significant(0.1, test="transfer")).tolist() == [1, 2]
+    with pytest.raises(XretError, match="test='size' is unknown"):
+        result.ret.significant(test="size")
+    with pytest.raises(XretError, match="comes with robust=True"):
+        result.drop_vars("pvalue_correlation").ret.significant(test="correlation")
+
+
+@pytest.mark.parametrize(("targets", "cells"), [(2, 1), (20, 1), (2, 500)])
+def test_chance_alone_shows_memory_in_a_tenth_of_results(targets, cells):
+    draws = np.random.default_rng(0).random((300, targets, cells))
+    results = (xr.Dataset({"pvalue_memory": (("target", "cell"), draw)}) for draw in draws)
+    assert 0.05 < np.mean([bool(has_memory(result).any()) for result in results]) < 0.15
