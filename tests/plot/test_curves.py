@@ -58,12 +58,12 @@ def test_lags_are_sorted_and_include_a_variables_own_past(make):
 
 
 def test_error_bars_at_a_lag_stand_side_by_side(make):
-    result = make(lag=[0, 1])
+    result = make("abc", lag=[0, 1])
     lines = Plotter(result).series(target="b")
     bars = [c for c in lines[0].axes.collections if isinstance(c, LineCollection)]
     (x, low), (_, high) = bars[0].get_segments()[1]
     assert round(x) == 1
-    assert x != lines[1].get_xdata()[1]
+    assert x != lines[2].get_xdata()[1]
     expected = result.transfer.sel(LINK).values[1] + np.array([-0.098, 0.098])
     np.testing.assert_allclose([low, high], expected, atol=1e-4)
 
@@ -135,3 +135,25 @@ def test_a_budget_through_time_has_a_line_per_term(make_budget):
     np.testing.assert_array_equal(lines["entropy rate"].get_ydata(), result.entropy_rate[1])
     rates = Plotter(result).series(variable="entropy_rate")
     assert [line.get_label() for line in rates] == ["a", "b"]
+
+
+def test_a_variables_own_past_has_a_scale_of_its_own(make):
+    result = make("abc", lag=[0, 1])
+    result["transfer"] = result.transfer.where(result.source != result.target, 50)
+    limits = {line.axes.get_title(): line.axes.get_ylim() for line in Plotter(result).series()}
+    assert limits["to a"] == limits["to c"]
+    assert limits["to a"][1] < 1 < limits["own past"][1]
+    assert limits["to a"][0] < result.transfer.min()
+
+
+def test_among_many_sources_the_leading_ones_have_distinct_colours(make):
+    result = make([f"v{k}" for k in range(20)], time=np.arange(5))
+    result.transfer.loc[["v1", "v9", "v17"]] = 1
+    result.pvalue[:] = 1
+    result.pvalue.loc["v5"] = 0
+    lines = Plotter(result).series(target="v0")
+    coloured = {line.get_label(): line.get_color() for line in lines if line.get_linewidth() > 1}
+    assert len(lines) == 19
+    assert set(coloured) == {"from v1", "from v5", "from v9", "from v17"}
+    assert len(set(coloured.values())) == 4
+    assert {text.get_text() for text in lines[0].axes.get_legend().get_texts()} == set(coloured)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 
 from xret import XretError
 from xret.plot import Plotter, figure_of
@@ -42,8 +42,10 @@ def test_the_bare_call_picks_the_kind(make, make_budget, make_specific):
     assert isinstance(Plotter(make(**GRID))()[0], QuadMesh)
     assert isinstance(Plotter(stations)()[0], PathCollection)
     assert Plotter(make(time=TIME))()[0].axes.get_xlabel() == "time"
-    assert Plotter(make(lag=[0, 1, 3]))()[0].axes.get_xlabel() == "lag (steps)"
+    assert Plotter(make(lag=[0, 1, 3]))()[-1].axes.get_xlabel() == "lag (steps)"
     assert Plotter(make(lag=[0, 1]).sel(lag=1))().axes.get_title() == "lag 1"
+    assert Plotter(make("abcdefg", lag=[0, 1])).kind() == "matrix"
+    assert Plotter(make("abcdefg", season=["DJF", "JJA"])).kind() == "matrix"
     assert isinstance(Plotter(make_budget())()[0], Rectangle)
     assert isinstance(Plotter(make_budget(time=TIME))()[0], Line2D)
     assert Plotter(make_budget(**GRID))()[1].axes.get_title() == "b"
@@ -176,3 +178,30 @@ def test_other_refusals(make, make_budget, make_specific):
 def test_the_figure_of_a_subfigure_is_the_whole_page(make):
     figure = plt.figure()
     assert draw(make(), "matrix", ax=figure.subfigures(1, 2)[0].subplots()) is figure
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_doubts_and_memory_are_marked_and_explained(suited, words, collisions, kind):
+    def marks(figure):
+        found = figure.findobj(lambda artist: artist.get_label() == "_doubtful")
+        return found + [patch for patch in figure.findobj(Patch) if patch.get_hatch()]
+
+    sound = suited(kind).assign(flag=("target", [0, 0]), pvalue_memory=("target", [0.5, 0.06]))
+    figure = draw(sound, kind)
+    assert not marks(figure)
+    assert not any("doubtful" in word or "robust" in word for word in words(figure))
+    doubtful = sound.assign(flag=("target", [32, 0]), pvalue_memory=("target", [0.5, 0.04]))
+    figure = draw(doubtful, kind)
+    text = " ".join(" ".join(words(figure)).split())
+    assert marks(figure)
+    assert "doubtful estimates (ill_determined)" in text
+    assert "in b can make false links: use robust=True" in text
+    assert collisions(figure) == []
+    assert not any("robust" in word for word in words(draw(doubtful, kind, notes=False)))
+
+
+def test_a_negative_diffusivity_casts_no_doubt_on_the_drift(make, words):
+    result = make().assign(flag=("target", [16, 0]))
+    result["transfer_drift"] = result.transfer
+    assert "doubtful" in "".join(words(draw(result, "matrix", ax=plt.gca())))
+    assert "doubtful" not in "".join(words(draw(result, "matrix", variable="transfer_drift")))

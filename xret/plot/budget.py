@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
-from xret.plot import canvas, geography, selection, wording
+from xret.labelled.links import season_dims
+from xret.plot import canvas, geography, notes, selection, wording
 
 _GROUPS = {
     "self": canvas.COLOURS[0],
@@ -39,7 +40,7 @@ def draw(
     data: xr.Dataset, level: selection.Level, ax: Any, kwargs: dict[str, Any]
 ) -> list[Rectangle]:
     """Draw a panel per target, all on one scale."""
-    data = selection.only(data, ["term"], "budget")
+    data = selection.only(data, ["term", *season_dims(data)], "budget")
     links = selection.links(data)
     canvas.check(len(links), ax)
     data = selection.load(data)
@@ -50,13 +51,16 @@ def draw(
         np.r_[False, np.not_equal(groups[1:], groups[:-1])]
     )
     size = (3.6 if len(links) == 1 else 2.3, 0.26 * len(names) + 0.5)
-    where = canvas.panels(len(links), ax, size, margin=(1.9, 0.6), sharex=True, sharey=True)
+    columns = 3 if len(links) <= 9 and not season_dims(data) else 4
+    options: dict[str, Any] = {"margin": (1.9, 0.6), "sharex": True, "sharey": True}
+    where = canvas.panels(len(links), ax, size, columns=columns, **options)
     style = canvas.styled({"color": [_GROUPS[group] for group in groups]}, kwargs, Rectangle)
     bars: list[Rectangle] = []
     for axes, link in zip(where.axes, links, strict=True):
         part = data.isel(link.index)
         value = part["value"].values
-        bars += axes.barh(rows, value, **style)
+        hatch: dict[str, Any] = {"hatch": notes.HATCH} if notes.doubtful(part).any() else {}
+        bars += axes.barh(rows, value, **canvas.styled(hatch, style, Rectangle))
         if np.isnan(value).all():
             canvas.say_empty(axes)
         elif "margin" in part:
@@ -71,5 +75,6 @@ def draw(
         axes.spines[["top", "right", "left"]].set_visible(False)
     label = data.attrs["label"] + (f", with {level.interval}" if "margin" in data else "")
     where.label(x=label)
-    where.title([str(link) for link in links], geography.context(data))
+    where.title([link.titled(str(link)) for link in links], geography.context(data))
+    where.note(data, level, "Hatched")
     return bars

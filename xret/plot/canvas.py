@@ -1,28 +1,36 @@
 """Figures, panels, colours and legends, shared by every kind of picture."""
 
 import math
+import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from xret.errors import XretError
+from xret.plot import notes
+from xret.plot.selection import Level
 from xret.plot.wording import PLAIN
 
-# From Okabe and Ito's palette for colour-blind readers: without yellow, and grey for black.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+# Six from Okabe and Ito's palette for colour-blind readers, then a violet and a brown.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6633CC", "#665522")
 NEGATIVE, POSITIVE = "#2166AC", "#B2182B"  # near the two ends of the diverging map
 MISSING = "0.8"
 MAX_PANELS = 24
 
-_UNSIGNED = ("stderr", "pvalue", "pvalue_noise", "n_samples", "flag")
+_UNSIGNED = re.compile(r".*stderr|pvalue.*|n_samples|flag|lag")
+_LETTERS_PER_INCH = 15  # in a note
 
 
 def figure_of(returned: Artist | Sequence[Artist]) -> Figure:
@@ -81,22 +89,59 @@ class Panels:
         """One legend for all panels: beside ours, inside the user's."""
         if not entries:
             return
-        handles, labels = zip(*entries, strict=True)
-        options: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
         owner: Any = self.figure if self.ours else self.axes[0]
-        options["loc"] = "outside right center" if self.ours else "best"
+        options: dict[str, Any] = {"loc": "outside right upper" if self.ours else "best"}
         if outside and not self.ours:
-            options |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
-        # Some versions of matplotlib drop a label that starts with "_", so fill them in afterwards.
-        legend = owner.legend(handles, ["-"] * len(labels), alignment="left", **options)
-        legend.set_title(title)
-        legend.get_title().set(**PLAIN)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, **PLAIN)
+            options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+        legend = plain_legend(owner, entries, title, **options)
         if self.ours:
             width, height = self.figure.get_size_inches()
             box = legend.get_window_extent().transformed(self.figure.dpi_scale_trans.inverted())
             self.figure.set_size_inches(width + box.width + 0.1, max(height, box.height + 0.2))
+
+    def note(self, data: xr.Dataset, level: Level, mark: str, more: Sequence[str] = ()) -> None:
+        """Explain the picture below our figure. On the user's axes, give only the cautions.
+
+        `mark` says in a few words how the picture shows a doubtful estimate.
+        """
+        sentences = notes.cautions(data, mark)
+        if self.ours:
+            sentences = [*more, *notes.meaning(data), *sentences]
+        if not (level.notes and sentences):
+            return
+        first = self.axes[0]
+        width = self.figure.get_figwidth() if self.ours else inches(first)[0]
+        letters = max(int(_LETTERS_PER_INCH * width * 10 / mpl.rcParams["font.size"]), 30)
+        lines = [
+            line
+            for each in sentences
+            for line in textwrap.wrap(each, letters, break_on_hyphens=False)
+        ]
+        style: dict[str, Any] = {"fontsize": "small", "ha": "center", **PLAIN}
+        if self.ours:
+            # The layout keeps room for one text below the panels, which may label an axis already.
+            label = [self.figure.get_supxlabel(), ""] if self.figure.get_supxlabel() else []
+            self.figure.supxlabel("\n".join([*label, *lines]), **style)
+            self.figure.set_figheight(self.figure.get_figheight() + 0.15 * len(lines) + 0.1)
+        else:
+            style |= {"xycoords": first.title, "textcoords": "offset points", "va": "bottom"}
+            style["fontsize"] = "x-small"
+            first.annotate("\n".join(lines), (0.5, 1), (0, 3), **style)
+
+
+def plain_legend(
+    owner: Any, entries: Sequence[tuple[Any, str]], title: str = "", **options: Any
+) -> Any:
+    """A legend on a figure or an axes, whose labels are shown as they are."""
+    handles, labels = zip(*entries, strict=True)
+    options = {"frameon": False, "fontsize": "small", "title_fontsize": "small"} | options
+    # Some versions of matplotlib drop a label that starts with "_", so fill them in afterwards.
+    legend = owner.legend(handles, ["-"] * len(labels), alignment="left", **options)
+    legend.set_title(title)
+    legend.get_title().set(**PLAIN)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **PLAIN)
+    return legend
 
 
 def check(count: int, ax: Any) -> None:
@@ -105,7 +150,7 @@ def check(count: int, ax: Any) -> None:
         if count > MAX_PANELS:
             raise XretError(
                 f"This picture would have {count} panels, and at most {MAX_PANELS} can be read. "
-                "Choose fewer with source= and target=, or select a lag."
+                "Choose fewer with source= and target=, or select a lag or a season."
             )
     elif not all(isinstance(one, Axes) for one in np.ravel(ax)):
         raise XretError(f"ax= takes matplotlib axes, one per panel, not {ax!r}.")
@@ -145,7 +190,7 @@ def panels(
 def colour_scale(values: np.ndarray, variable: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
     """`kwargs` with the `cmap` and `norm` that all panels share: centred on zero, if signed."""
     kwargs = dict(kwargs)
-    signed = variable not in _UNSIGNED and not str(variable).endswith("_stderr")
+    signed = not _UNSIGNED.fullmatch(str(variable))
     kwargs["cmap"] = mpl.colormaps.get_cmap(kwargs.get("cmap", "RdBu_r" if signed else "viridis"))
     low, high = kwargs.pop("vmin", None), kwargs.pop("vmax", None)
     if "norm" in kwargs:
@@ -195,6 +240,23 @@ def ink(artist: Any, values: np.ndarray) -> np.ndarray:
     """Black or white, whichever reads better on the colour of each value."""
     brightness = artist.to_rgba(np.ravel(values))[:, :3] @ [0.299, 0.587, 0.114]
     return np.where(brightness[:, None] < 0.42, 1.0, 0.0) * np.ones(3)
+
+
+def hatch(ax: Axes, outlines: np.ndarray, **options: Any) -> None:
+    """Hatch the polygons ``(polygon, corner, 2)`` that hold doubtful estimates."""
+    if len(outlines):
+        # One path takes one pass of hatching, where thousands would each take their own.
+        path = Path.make_compound_path_from_polys(outlines)
+        style = {"hatch": notes.HATCH, "facecolor": "none", "edgecolor": (0.55, 0.55, 0.55, 0.7)}
+        patch = PathPatch(path, linewidth=0, label="_doubtful", zorder=1.5, **style, **options)
+        ax.add_artist(patch).set_in_layout(False)
+
+
+def rectangles(across: np.ndarray, up: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The corners of the `chosen` rectangles of a mesh with the edges `across` and `up`."""
+    row, column = np.nonzero(chosen)
+    x, y = across[np.add.outer(column, [0, 1, 1, 0])], up[np.add.outer(row, [0, 0, 1, 1])]
+    return np.stack([x, y], axis=-1)
 
 
 def say_empty(ax: Axes, words: str = "no estimate") -> None:

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection, PolyCollection
 
 from xret.errors import XretError
-from xret.plot import canvas, coastlines, geography, positions, selection, wording
+from xret.labelled.links import season_dims
+from xret.plot import canvas, coastlines, geography, notes, positions, selection, wording
 
 _DOT_SPACING = 0.07  # inches; closer dots would hide the colours
 _NAMED_STATIONS = 12
@@ -61,30 +62,33 @@ def draw(
             "A map needs latitude and longitude, or two dimensions besides source and target; "
             f"this result has {selection.other_dims(data) or 'none'}. Try .series() or .matrix()."
         )
-    data = selection.only(data, [*dims, "lag"], "map")
-    links = selection.links(data)
+    data = selection.only(data, [*dims, "lag", *season_dims(data)], "map")
+    links = selection.links(data, spanned=dims)
     canvas.check(len(links), ax)
     data, grid = _locate(selection.load(data).transpose(..., *dims), dims)
-    values = np.stack([data["value"].isel(link.index).values for link in links])
+    values = selection.between_variables(data)
     style = canvas.colour_scale(values, variable, kwargs)
     where = _panels(len(links), ax, grid)
     coast = [] if grid.scales else coastlines.coastlines(grid.extent[1] - grid.extent[0])
     artists = []
-    for axes, link, value in zip(where.axes, links, values, strict=True):
+    for axes, link in zip(where.axes, links, strict=True):
+        part = data.isel(link.index)
+        value = part["value"].values
         on_earth = {} if grid.scales else _projection(axes)
         artists.append(_paint(axes, grid, value, style | on_earth))
         _frame(axes, grid, coast, on_earth)
+        _mark_doubts(axes, grid, artists[-1], notes.doubtful(part), on_earth)
         if "significant" in data:
-            _stipple(axes, grid, artists[-1], value, data["significant"].isel(link.index), on_earth)
+            _stipple(axes, grid, artists[-1], value, part["significant"], on_earth)
         if np.isnan(value).all():
             canvas.say_empty(axes)
     if grid.scales:
         where.label(grid.scales[0].label, grid.scales[1].label)
-    where.title([str(link) for link in links], geography.context(data))
-    label = data.attrs["label"] + (f"\ndots: {level.test}" if "significant" in data else "")
-    canvas.colour_bar(
-        where, artists[0], values, label, location="bottom", **canvas.bar_size(where, 0)
-    )
+    where.title([link.titled(str(link)) for link in links], geography.context(data))
+    label = data.attrs["label"] + (f"\ndots: {level.rule}" if "significant" in data else "")
+    size = canvas.bar_size(where, 0)
+    canvas.colour_bar(where, artists[0], data["value"].values, label, location="bottom", **size)
+    where.note(data, level, "Hatched", selection.lag_note(data))
     return artists
 
 
@@ -139,7 +143,8 @@ def _panels(count: int, ax: Any, grid: _Grid) -> canvas.Panels:
     """Wide maps go below each other and tall ones side by side, within the width of a page."""
     wide = grid.shape < 0.6
     columns = min(
-        count, (1 if count <= 3 else 2 if count <= 12 else 3) if wide else 2 + (count > 4)
+        count,
+        (1 if count <= 3 else 2 if count <= 12 else 3) if wide else 2 + (count > 4) + (count > 12),
     )
     width = 6.2 if wide and columns == 1 else 4.2 if wide or columns == 1 else 3.3
     width = max(min(width, 4 / grid.shape), 2)
@@ -210,6 +215,19 @@ def _graticule(axis: Any, span: float, room: float, spell: Any) -> None:
     axis.set_major_locator(ticker.MultipleLocator(step))
     axis.set_major_formatter(spell)
     axis.set_tick_params(labelsize="small")
+
+
+def _mark_doubts(ax: Axes, grid: _Grid, artist: Any, doubtful: np.ndarray, on_earth: Any) -> None:
+    """Hatch the cells, or the stations' discs, whose estimates are doubtful."""
+    if grid.edges is not None:
+        canvas.hatch(ax, canvas.rectangles(*grid.edges, doubtful), **on_earth)
+    elif grid.outlines is not None:
+        placed = np.isfinite(grid.outlines).all(axis=(1, 2))
+        canvas.hatch(ax, grid.outlines[doubtful.ravel() & placed], **on_earth)
+    elif doubtful.any():
+        style: dict[str, Any] = {"hatch": notes.HATCH * 2, "facecolor": "none", "edgecolor": "0.2"}
+        style |= {"linewidth": 0, "s": artist.get_sizes()[0], "zorder": 2.3, "label": "_doubtful"}
+        ax.scatter(grid.x[doubtful], grid.y[doubtful], **style, **on_earth)
 
 
 def _stipple(

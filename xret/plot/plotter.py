@@ -1,17 +1,25 @@
 """`result.ret.plot`: the public methods, and the choice among them."""
 
 import inspect
+import math
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
+from xret.labelled.links import season_dims
+from xret.labelled.significance import significant
+from xret.labelled.strongest import strongest
 from xret.plot import budget, curves, geography, maps, matrix, network, selection
 from xret.plot.selection import Level
+
+#: With more variables than this, a line for each link at each lag or season cannot be followed.
+_FEW_VARIABLES = 6
 
 
 class Plotter:
@@ -29,6 +37,11 @@ class Plotter:
         The significance level of the marks; error bands cover ``1 - alpha``. None draws neither.
     fdr : bool, default True
         Control the false discovery rate, as ``result.ret.significant`` does.
+    test : {"drift", "transfer", "noise", "correlation"}, optional
+        What the marks test, as in ``result.ret.significant``. The default suits ``variable``.
+    notes : bool, default True
+        Say below the picture what was tested, which flags it marks, and whether the targets have
+        memory that calls for ``robust=True``. False leaves that to your caption.
     ax : matplotlib axes, or one per panel, optional
         Where to draw. The default is a new figure.
     **kwargs
@@ -57,18 +70,33 @@ class Plotter:
         self._result = result
 
     def __call__(self, **kwargs: Any) -> Any:
-        """Draw the kind of picture that suits the result, and return its artists.
-
-        That is a map if there is one, curves for `specific`, a series along windows, ensemble
-        steps or lags, bars for `budget`, and otherwise the matrix.
-        """
-        kind = self._kind(kwargs.get("variable"))
+        """Draw the kind of picture that suits the result, and return its artists."""
+        kind = self.kind(kwargs.get("variable"))
         method = getattr(self, kind)
         accepted = inspect.signature(method).parameters
-        for name in ("source", "variable", "fdr"):
+        for name in ("source", "variable", "fdr", "test"):
             if name in kwargs and name not in accepted:
                 raise XretError(f"{name}= does not apply to a {kind} plot. Leave it out.")
         return method(**kwargs)
+
+    def kind(self, variable: Hashable | None = None) -> str:
+        """The name of the method that suits the result, which is the one that the bare call uses.
+
+        That is a map if there is one, curves for `specific`, and a series along windows or ensemble
+        steps. Lags and seasons make a series too, for up to six variables. Otherwise it is bars
+        for `budget`, and the matrix for `transfer`.
+        """
+        data = selection.layers(self._result, self._variable(variable), Level(None))
+        dims = selection.other_dims(data)
+        if "point" in dims and "state" in self._result:
+            return "specific"
+        if geography.horizontal_dims(data) or len(dims) > 1:
+            return "map"
+        if dims == season_dims(data) and data.sizes.get("source", 0) > _FEW_VARIABLES:
+            return "matrix"
+        if dims or data.sizes.get("lag", 1) > 1:
+            return "series"
+        return "budget" if self._is_budget else "matrix"
 
     def map(
         self,
@@ -78,6 +106,8 @@ class Plotter:
         variable: Hashable | None = None,
         alpha: float | None = 0.05,
         fdr: bool = True,
+        test: str | None = None,
+        notes: bool = True,
         ax: Any = None,
         **kwargs: Any,
     ) -> Any:
@@ -87,7 +117,7 @@ class Plotter:
         (``PolyCollection`` on a curvilinear grid, ``scatter`` for stations). Returns the coloured
         artist, or a list of them if there are several panels.
         """
-        level, variable = Level(alpha, fdr), self._variable(variable)
+        level, variable = Level(alpha, fdr, test, notes), self._variable(variable)
         data = selection.narrow(selection.layers(self._result, variable, level), source, target)
         return _one_or_all(maps.draw(data, variable, level, ax, kwargs))
 
@@ -99,17 +129,27 @@ class Plotter:
         variable: Hashable | None = None,
         alpha: float | None = 0.05,
         fdr: bool = True,
+        test: str | None = None,
+        notes: bool = True,
+        each_lag: bool = False,
         ax: Any = None,
         **kwargs: Any,
     ) -> Any:
         """A row per source and a column per target, with the values, starred where significant.
 
+        Each season or month has a panel. With lags, each link is shown at its strongest lag;
+        ``each_lag=True`` gives every lag a panel instead, as does passing that many axes.
+
         Options are as for `Plotter`; `kwargs` go to ``pcolormesh``. Returns the ``QuadMesh``, or a
-        list with one per lag.
+        list of them for a result with lags or seasons.
         """
-        level, variable = Level(alpha, fdr), self._variable(variable)
-        data = selection.narrow(selection.layers(self._result, variable, level), source, target)
-        return _one_or_all(matrix.draw(data, variable, level, ax, kwargs))
+        level, variable = Level(alpha, fdr, test, notes), self._variable(variable)
+        seasons = math.prod(self._result.sizes[dim] for dim in season_dims(self._result))
+        each_lag = each_lag or (ax is not None and np.size(ax) > seasons)
+        result = self._result if each_lag else self._at_strongest_lag(variable, test)
+        data = selection.narrow(selection.layers(result, variable, level), source, target)
+        meshes = matrix.draw(data, variable, level, ax, kwargs)
+        return _one_or_all(meshes) if result is self._result else meshes
 
     def network(
         self,
@@ -119,27 +159,46 @@ class Plotter:
         variable: Hashable | None = None,
         alpha: float | None = 0.05,
         fdr: bool = True,
+        test: str | None = None,
+        notes: bool = True,
         ax: Any = None,
         **kwargs: Any,
     ) -> list[Artist]:
         """An arrow per significant link: its width is the strength, red positive, blue negative.
 
+        Each season or month has a panel. With lags, each link is shown at its strongest lag, which
+        is written on it. A significant ``noise_correlation`` is a dashed line with no arrow.
         Without p-values, or with ``alpha=None``, every link above 1% of the largest is drawn.
+
         Options are as for `Plotter`; `kwargs` go to ``FancyArrowPatch``. Returns the arrows,
         strongest first, and then the names.
         """
-        level, variable = Level(alpha, fdr), self._variable(variable)
-        data = selection.narrow(selection.layers(self._result, variable, level), source, target)
-        return network.draw(data, level, ax, kwargs)
+        level, variable = Level(alpha, fdr, test, notes), self._variable(variable)
+        if "correlation" in (test, selection.TEST_OF.get(str(variable))):
+            raise XretError(
+                "A correlation has no direction, so it cannot decide a network's arrows. The "
+                "network of the transfer shows it as lines, or draw it with .matrix()."
+            )
+        result = self._at_strongest_lag(variable, test)
+        data = selection.layers(result, variable, level)
+        if alpha is not None and "pvalue_correlation" in result:
+            data["correlated"] = significant(result, alpha, fdr, "correlation")
+        return network.draw(selection.narrow(data, source, target), level, ax, kwargs)
 
     def budget(
-        self, *, target: Any = None, alpha: float | None = 0.05, ax: Any = None, **kwargs: Any
+        self,
+        *,
+        target: Any = None,
+        alpha: float | None = 0.05,
+        notes: bool = True,
+        ax: Any = None,
+        **kwargs: Any,
     ) -> list[Rectangle]:
         """A panel per target, with a bar for each term of the entropy budget and for their sum.
 
         Options are as for `Plotter`; `kwargs` go to ``barh``. Returns the bars, panel by panel.
         """
-        level = Level(alpha)
+        level = Level(alpha, notes=notes)
         data = budget.terms(self._result, budget.present(self._result), level)
         return budget.draw(selection.narrow(data, None, target), level, ax, kwargs)
 
@@ -150,6 +209,7 @@ class Plotter:
         target: Any = None,
         variable: Hashable | None = None,
         alpha: float | None = 0.05,
+        notes: bool = True,
         ax: Any = None,
         **kwargs: Any,
     ) -> list[Line2D]:
@@ -161,7 +221,7 @@ class Plotter:
             raise XretError(
                 "The result has no curves along 'point'. Make one that has with ds.ret.specific()."
             )
-        level = Level(alpha)
+        level = Level(alpha, notes=notes)
         data = selection.layers(
             self._result, self._variable(variable), level, marks=False, band=True
         )
@@ -178,6 +238,8 @@ class Plotter:
         variable: Hashable | None = None,
         alpha: float | None = 0.05,
         fdr: bool = True,
+        test: str | None = None,
+        notes: bool = True,
         ax: Any = None,
         **kwargs: Any,
     ) -> list[Line2D]:
@@ -186,7 +248,7 @@ class Plotter:
         A budget gets a line per term. Options are as for `Plotter`; `kwargs` go to ``plot``.
         Returns the lines, panel by panel.
         """
-        level = Level(alpha, fdr)
+        level = Level(alpha, fdr, test, notes)
         if variable is None and self._is_budget:
             data = budget.terms(self._result, budget.present(self._result), level)
         else:
@@ -208,16 +270,14 @@ class Plotter:
             ".budget() or .specific(), or name what to draw with variable=."
         )
 
-    def _kind(self, variable: Hashable | None) -> str:
-        data = selection.layers(self._result, self._variable(variable), Level(None))
-        dims = selection.other_dims(data)
-        if "point" in dims and "state" in self._result:
-            return "specific"
-        if geography.horizontal_dims(data) or len(dims) > 1:
-            return "map"
-        if dims or data.sizes.get("lag", 1) > 1:
-            return "series"
-        return "budget" if self._is_budget else "matrix"
+    def _at_strongest_lag(self, variable: Hashable, test: str | None) -> xr.Dataset:
+        """The result without its lags, chosen by the test that the picture marks."""
+        result = self._result
+        if variable not in result or result[variable].sizes.get("lag", 1) == 1:
+            return result
+        if (test or selection.TEST_OF.get(str(variable))) != "noise":
+            return strongest(result)
+        return strongest(result, by="pvalue_noise" if "pvalue_noise" in result else variable)
 
 
 def _one_or_all(artists: list[Any]) -> Any:

@@ -2,32 +2,37 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
+from xret.labelled import significance
+from xret.labelled.links import LINK_DIMS, SEASON_DIMS, own_past, season_dims
 from xret.plot import wording
 
-LINK_DIMS = ("source", "target", "lag")
-
-# Which test speaks for which variable. The others are drawn without marks.
-_PVALUES = {
-    "transfer": "pvalue",
-    "transfer_drift": "pvalue",
-    "normalized": "pvalue",
-    "transfer_noise": "pvalue_noise",
+#: Which test speaks for which variable. The others are drawn without marks.
+TEST_OF = {
+    "transfer": "drift",
+    "transfer_drift": "drift",
+    "normalized": "drift",
+    "transfer_noise": "noise",
+    "noise_correlation": "correlation",
 }
+#: These owe nothing to the diffusivity, so a negative one casts no doubt on them.
+_OF_THE_DRIFT = ("transfer_drift", "pvalue")
 
 
 @dataclass(frozen=True)
 class Level:
-    """The significance level of the marks and the error bands. With `alpha` None there are none."""
+    """How a picture qualifies its values. With `alpha` None it has no marks and no error bands."""
 
     alpha: float | None
     fdr: bool = True
+    test: str | None = None
+    notes: bool = True
 
     def __post_init__(self) -> None:
         if self.alpha is not None and not 0 < self.alpha < 1:
@@ -35,10 +40,14 @@ class Level:
                 f"alpha is the significance level, between 0 and 1, not {self.alpha!r}. "
                 "Use alpha=None for a picture without marks."
             )
+        if self.test is not None:
+            significance.find_test(self.test)
+            if self.alpha is None:
+                raise XretError("alpha=None leaves test= nothing to mark. Leave one out.")
 
     @property
-    def test(self) -> str:
-        """The test in words."""
+    def rule(self) -> str:
+        """The rule of significance in words."""
         assert self.alpha is not None
         rule = f"FDR {100 * self.alpha:g}%" if self.fdr else f"p ≤ {self.alpha:g}"
         return f"significant ({rule})"
@@ -53,7 +62,11 @@ class Level:
 def layers(
     result: xr.Dataset, variable: Hashable, level: Level, *, marks: bool = True, band: bool = False
 ) -> xr.Dataset:
-    """One variable as `value`, with `significant` and the band's `margin` where there are any.
+    """One variable as `value`, with whichever of these the result has for it.
+
+    `significant` holds the marks and `margin` half the error band. `doubts` holds the flags of the
+    estimates that stand, `memory` where the target remembers more than its equation holds, and
+    `chosen_lag` the lag that `strongest` chose.
 
     Nothing is computed. The test runs before any narrowing by `source=` or `target=`, so that the
     marks are those of ``result.ret.significant()``, whichever links are shown.
@@ -61,19 +74,70 @@ def layers(
     if variable not in result.data_vars:
         names = ", ".join(map(str, result.data_vars))
         raise XretError(f"The result has no variable {variable!r}. It has: {names}.")
-    found = {"value": result[variable]}
+    value = result[variable]
+    found = _qualifiers(result, variable)
+    attrs = {"label": wording.label(value)}
     if level.alpha is not None:
-        pvalue = _PVALUES.get(str(variable))
+        test = level.test or TEST_OF.get(str(variable))
+        if marks and test and (level.test or significance.TESTS[test].pvalue in result):
+            found["significant"] = significance.significant(result, level.alpha, level.fdr, test)
+            found["tested"] = result[significance.TESTS[test].pvalue].notnull()
+            attrs["claim"] = significance.TESTS[test].claim
         stderr = "stderr" if variable == "transfer" else f"{variable}_stderr"
-        if marks and pvalue in result:
-            from xret.labelled.significance import significant
-
-            tested = result.assign(pvalue=result[pvalue].variable)
-            found["significant"] = significant(tested, level.alpha, level.fdr)
-            found["tested"] = result[pvalue].notnull()
         if band and stderr in result:
-            found["margin"] = NormalDist().inv_cdf(1 - level.alpha / 2) * result[stderr]
-    return xr.Dataset(found, attrs=result.attrs | {"label": wording.label(result[variable])})
+            found["margin"] = significance.margin(result[stderr], level.alpha)
+    fitting = {name: each for name, each in found.items() if set(each.dims) <= set(value.dims)}
+    for name in fitting.keys() & {"significant", "tested"}:
+        fitting[name] = fitting[name].broadcast_like(value).transpose(*value.dims)
+    return xr.Dataset({"value": value} | fitting, attrs=result.attrs | attrs)
+
+
+def _qualifiers(result: xr.Dataset, variable: Hashable) -> dict[str, xr.DataArray]:
+    found = {}
+    if "flag" in result and variable != "flag":
+        harmless = Flag.NEGATIVE_DIFFUSIVITY if variable in _OF_THE_DRIFT else 0
+        # Masking a result with `where` turns its flags into floats, with NaN.
+        found["doubts"] = result["flag"].fillna(0).astype(int) & ~int(FATAL | harmless)
+    if "pvalue_memory" in result:
+        found["memory"] = significance.has_memory(result)
+    if "lag" in result.data_vars and variable not in ("lag", "noise_correlation"):
+        found["chosen_lag"] = result["lag"]
+    return found
+
+
+def between_variables(data: xr.Dataset) -> np.ndarray:
+    """The values that set a picture's scale: NaN for a variable's own past, unless that is all."""
+    own = own_past(data)
+    return (data["value"] if own.all() else data["value"].where(~own)).values
+
+
+def lag_note(data: xr.Dataset, mark: str = "") -> list[str]:
+    """A sentence on the choice of lag, if one was made. `mark` is what shows the lags."""
+    if "chosen_lag" not in data:
+        return []
+    shown = f" {mark} give that lag, in steps." if mark else ""
+    return [f"Each link is shown at its strongest lag.{shown}"]
+
+
+def slices(data: xr.Dataset, dims: Sequence[Hashable]) -> list[tuple[str, xr.Dataset]]:
+    """The data at each season or lag along `dims`, with the title of its panel."""
+    parts = (
+        data.isel(dict(zip(dims, position, strict=True)))
+        for position in np.ndindex(*(data.sizes[dim] for dim in dims))
+    )
+    found = []
+    for part in parts:
+        lag = f"lag {int(part['lag'])}" if "lag" in part.coords else ""
+        found.append((", ".join(filter(None, [_season(part), lag])), part))
+    return found
+
+
+def _season(data: xr.Dataset) -> str:
+    """The season or month that the data are at, if they are at one."""
+    for dim in SEASON_DIMS:
+        if dim in data.coords and not data[dim].ndim and dim != data.attrs.get("xret_dim"):
+            return wording.season(dim, data[dim].item())
+    return ""
 
 
 def narrow(data: xr.Dataset, source: Any, target: Any) -> xr.Dataset:
@@ -135,17 +199,22 @@ def load(data: xr.Dataset) -> xr.Dataset:
 
 @dataclass(frozen=True)
 class Link:
-    """One source, target and lag, as far as the data has them, and where it lies in the data."""
+    """One source, target, lag and season, as far as the data have them, and its place in them."""
 
     index: dict[Hashable, int]
     source: str | None
     target: str | None
     lag: int | None
+    season: str
 
     @property
     def origin(self) -> str:
         """The source with its lag."""
         return f"{self.source}" if self.lag is None else f"{self.source} (lag {self.lag})"
+
+    def titled(self, name: str) -> str:
+        """A panel's title, with the season."""
+        return ", ".join(filter(None, [name, self.season]))
 
     def __str__(self) -> str:
         if self.source is None:
@@ -153,19 +222,22 @@ class Link:
         return f"{self.origin} → {self.target}" if self.target else self.origin
 
 
-def links(data: xr.Dataset, *, along: Hashable = None) -> list[Link]:
-    """The links in the data, by source. A variable is its own source only at a lag."""
-    dims = [dim for dim in LINK_DIMS if dim in data.dims and dim != along]
+def links(data: xr.Dataset, *, spanned: Sequence[Hashable] = ()) -> list[Link]:
+    """The links in the data, by source, given that one panel or line covers the dims `spanned`."""
+    dims = [dim for dim in (*LINK_DIMS, *season_dims(data)) if dim in data.dims]
+    dims = [dim for dim in dims if dim not in spanned]
+    labels = xr.Dataset(coords=data.coords, attrs=data.attrs)
     found = []
     for position in np.ndindex(*(data.sizes[dim] for dim in dims)):
         index: dict[Hashable, int] = dict(zip(dims, position, strict=True))
-        source, target = (
-            str(data[dim].values[index[dim]]) if dim in index else None for dim in LINK_DIMS[:2]
-        )
-        lags = data["lag"].isel(index, missing_dims="ignore").values if "lag" in data else None
-        if source is None or source != target or (lags is not None and lags.any()):
+        own = labels.isel(index, missing_dims="ignore")
+        source, target = (str(own[dim].values) if dim in index else None for dim in LINK_DIMS[:2])
+        lags = own["lag"].values if "lag" in own.coords else None
+        # A variable is its own source only at a lag.
+        lagged = "chosen_lag" in data or (lags is not None and lags.any())
+        if source is None or source != target or lagged:
             lag = None if lags is None or lags.ndim else int(lags)
-            found.append(Link(index, source, target, lag))
+            found.append(Link(index, source, target, lag, _season(own)))
     if not found:
         raise XretError(
             "There is no link to draw: a variable is not its own source. "

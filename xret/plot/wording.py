@@ -1,5 +1,6 @@
 """The words on a picture. Names come from users' files, so they are never read as mathematics."""
 
+import calendar
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -34,6 +35,10 @@ _OTHERS = {
     "normalized": "normalized transfer (fraction)",
     "pvalue": "p-value of the drift link",
     "pvalue_noise": "p-value of the noise link",
+    "normalized_stderr": "standard error of the normalized transfer",
+    "pvalue_memory": "p-value of the target's memory",
+    "noise_correlation": "correlation within a step",
+    "pvalue_correlation": "p-value of the correlation within a step",
     "n_samples": "number of samples",
     "flag": "flag",
 }
@@ -69,6 +74,13 @@ def label(array: xr.DataArray) -> str:
 def name_of(variable: Hashable) -> str:
     """A variable's name in words, without its units."""
     return _RATES.get(str(variable), str(variable))
+
+
+def season(dim: str, value: Any) -> str:
+    """A value of the dimension `season` or `month`: DJF, or January for 1."""
+    if dim == "month" and value in range(1, 13):
+        return calendar.month_name[int(value)]
+    return value if isinstance(value, str) else f"{dim} {value}"
 
 
 def number(value: float, digits: int = 3) -> str:
