@@ -74,7 +74,11 @@ def test_damaged_input(refused, folder, size, message):
         ("--index a=planted.nc:0,0,0,360 -o planted.nc --overwrite", "never overwritten"),
         ("-o absent/out.nc", "no folder"),
         ("-o .", "a folder"),
-        ("-o out.png", "NetCDF"),
+        ("-o out.zarr", "NetCDF"),
+        ("-o out.nc -o coupled.csv --overwrite", "never overwritten"),
+        ("-o out.nc -o absent/out.png", "no folder"),
+        ("-o out.nc --kind network", "Name one too"),
+        ("-o out.nc --strongest", "--lags"),
     ],
 )
 def test_output_is_checked_before_any_input_is_opened(refused, monkeypatch, flags, message):
@@ -91,6 +95,6 @@ def test_overwrite_replaces_a_result_but_a_result_is_no_input(run, refused, fold
 def test_rewording_spares_what_the_user_typed():
     message = "There is no file dt=5.nc or 'dim=x'. Give dt=, errors=False or bins=3."
     assert (
-        as_flags(message, {"--dt", "--dim", "--errors"}, ["dt=5.nc"])
+        as_flags(message, {"--dt", "--dim", "--no-errors"}, ["dt=5.nc"])
         == "There is no file dt=5.nc or 'dim=x'. Give --dt, --no-errors or bins=3."
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from xret.cli.flags import flag, output
+from xret.cli.flags import flag, kind, output, switch, test
 from xret.cli.input_flags import preparation_flags, reading_flags
 from xret.cli.option_flags import method_flags, samples_flags
 
@@ -13,10 +13,23 @@ _COUNT = click.IntRange(min=1)
 #: What the library refuses for a verb stays out of its help, but still gets the library's reason.
 _HIDDEN = {
     "transfer": {"at"},
-    "budget": {"at", "sources"},
-    "specific": set(),
-    "fit": {"at", "sources", "conditional", "trim", "model", "density", "bins", "bounds"},
+    "budget": {"at", "sources", "test", "strongest"},
+    "specific": {"strongest"},
+    "fit": {
+        *("at", "sources", "conditional", "trim", "model", "density", "bins", "bounds"),
+        *("kind", "test", "strongest"),
+    },
 }
+
+
+def _output() -> list[click.Option]:
+    files = "A file to write: .nc for the result, .csv for a table, .png or .pdf for a picture."
+    return [
+        *output(f"{files} Repeatable.", multiple=True),
+        kind("The picture's kind.  [what suits the result]"),
+        test("What counts as significant in the summary, the table and the picture.  [drift]"),
+        switch("--strongest", "With --lags: keep each link at its strongest lag alone."),
+    ]
 
 
 def _computing() -> list[click.Option]:
@@ -35,7 +48,7 @@ class VerbCommand(click.Command):
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
         self.sections = {
-            "Output": output("The NetCDF file to write."),
+            "Output": _output(),
             "Preparation, in this order": preparation_flags(),
             "Variables and samples": samples_flags(),
             "Method": method_flags(),

@@ -14,13 +14,10 @@ _VALUE = (
 )
 _KEYWORD = re.compile(rf"(?<![^\s(])([a-z]+)=({_VALUE})?(?!\w)")
 _SPELLINGS = {
-    "errors=False": "--no-errors",
-    "errors=True": "--errors",
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--no-dayfirst",
     "alpha=None": "--no-marks",
     "model=xret.Model(...)": "--model FILE.toml",
 }
+_RENAMED = {"groups": "--group"}
 #: Cures that the library gives in Python, and the same on the command line.
 _CURES = {
     r"(=\S+) \(--[a-z-]+[^)]*\)": r"\1",  # both spellings were given
@@ -47,17 +44,20 @@ def say(message: str) -> None:
 def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = ()) -> str:
     """Respell the library's keywords as the command's flags, and leave the user's text alone.
 
+    >>> as_flags("Give robust=True or errors=False.", {"--robust", "--no-errors"})
+    'Give --robust or --no-errors.'
     >>> as_flags('Use method="linear", or a lower drift=.', {"--method", "--drift"})
     'Use --method linear, or a lower --drift.'
     """
 
     def respell(match: re.Match[str]) -> str:
-        flag = f"--{match[1]}"
+        name, value = match[1], re.sub(r"""["'\[\]]""", "", match[2] or "").replace(", ", ",")
+        switches = {"True": f"--{name}", "False": f"--no-{name}"}
+        flag = switches.get(value, _RENAMED.get(name, f"--{name}"))
         typed = any("=" in each and message.startswith(each, match.start()) for each in arguments)
         if flag not in flags or typed:
             return match[0]
-        value = re.sub(r"""["'\[\]]""", "", match[2] or "").replace(", ", ",")
-        return _SPELLINGS.get(match[0], f"{flag} {value}".strip())
+        return _SPELLINGS.get(match[0], flag if value in switches else f"{flag} {value}".strip())
 
     for python, shell in _CURES.items():
         message = re.sub(python, shell, message)

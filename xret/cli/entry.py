@@ -80,7 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _flags(arguments: list[str]) -> set[str]:
     command = command_line.commands.get(arguments[0]) if arguments else None
-    return {flag for parameter in command.params for flag in parameter.opts} if command else set()
+    parameters = command.params if command else []
+    return {flag for each in parameters for flag in (*each.opts, *each.secondary_opts)}
 
 
 def _outside_cause(error: Exception) -> str | None:

@@ -26,11 +26,19 @@ def names(name: str, help: str) -> click.Option:
     return flag(name, help, type=syntax.NAMES, multiple=True, callback=syntax.joined)
 
 
-def output(what: str) -> list[click.Option]:
+def output(what: str, **settings: Any) -> list[click.Option]:
     return [
-        flag("-o --output", what, required=True, metavar="FILE"),
+        flag("-o --output", what, required=True, metavar="FILE", **settings),
         switch("--overwrite", "Replace that file if it exists. An input is never replaced."),
     ]
+
+
+def kind(help: str) -> click.Option:
+    return choice("--kind", "map matrix network budget specific series", help)
+
+
+def test(help: str) -> click.Option:
+    return choice("--test", "drift transfer noise correlation", help)
 
 
 def sel() -> click.Option:

@@ -11,7 +11,7 @@ from xret.io import atomic_output
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PICTURES = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
+PICTURES = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
 
 
 class _Rehearsal(Exception):
@@ -28,7 +28,7 @@ def check_picture(path: str, *, overwrite: bool, inputs: Iterable[Path | str] = 
     import matplotlib
 
     check_output(path, overwrite=overwrite, inputs=inputs)
-    if Path(path).suffix[1:].lower() not in _PICTURES:
+    if Path(path).suffix[1:].lower() not in PICTURES:
         raise XretError(f"{path} has no picture's suffix. End it with .png, .pdf or .svg.")
     matplotlib.use("agg")
 

@@ -16,15 +16,16 @@ _POSITIVE = click.FloatRange(0, min_open=True)
     params=[
         click.Argument(["result"]),
         *flags.output("The picture to write: .png, .pdf, .svg, ..."),
-        flags.choice(
-            "--kind", "map matrix network budget specific series", "[what suits the result]"
-        ),
+        flags.kind("[what suits the result]"),
         flags.names("--source", "The sources to draw.  [all]"),
         flags.names("--target", "The targets to draw.  [all]"),
         flag("--variable", "What to draw, such as normalized.  [transfer]", metavar="NAME"),
         flags.sel(),
         flag("--alpha", "The level of significance.  [0.05]", type=float, metavar="LEVEL"),
         flag("--fdr/--no-fdr", "Control the false discovery rate.  [fdr]"),
+        flags.test("What the marks test.  [what suits --variable]"),
+        flag("--notes/--no-notes", "Explain the marks and the doubts below the picture.  [notes]"),
+        flag("--each-lag", "A matrix for each lag, in place of the strongest.", is_flag=True),
         flags.switch("--no-marks", "Draw no marks of significance and no error bands."),
         flag("--vmax", "The end of a map's or matrix's colour scale.", type=_POSITIVE),
         flag("--cmap", "A matplotlib colour map for it.", metavar="NAME"),
@@ -56,11 +57,13 @@ def plot(
 
     options = {name: value for name, value in flags.items() if value is not None}
     if no_marks:
-        if options.keys() & {"alpha", "fdr"}:
-            raise XretError("--no-marks leaves --alpha and --fdr nothing to do. Leave one out.")
+        if options.keys() & {"alpha", "fdr", "test"}:
+            raise XretError(
+                "--no-marks leaves nothing for --alpha, --fdr or --test. Leave one out."
+            )
         options["alpha"] = None
     plotter = Plotter(select(open_result(result), sel))
-    kind = kind or plotter._kind(options.get("variable"))
+    kind = kind or plotter.kind(options.get("variable"))
     draw = getattr(plotter, kind)
     _check_apply(options, kind, set(inspect.signature(draw).parameters))
     save_picture(figure_of(draw(**options)), output, overwrite=overwrite, dpi=dpi)
@@ -75,6 +78,7 @@ def _check_apply(options: dict[str, Any], kind: str, accepted: set[str]) -> None
         accepted |= {"vmax", "cmap"}
     for name in options:
         if name not in accepted:
-            raise XretError(f"--{name} does not apply to a {kind} plot. Leave it out.")
+            spelled = name.replace("_", "-")
+            raise XretError(f"--{spelled} does not apply to a {kind} plot. Leave it out.")
     if options.get("cmap", "RdBu") not in colormaps:
         raise XretError(f"matplotlib has no colour map {options['cmap']!r}. Try RdBu_r or PuOr.")

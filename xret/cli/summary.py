@@ -9,44 +9,49 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.core.flags import FATAL, Flag
-from xret.core.plan import BUDGET_TERMS
+from xret.cli import advice
+from xret.cli.causes import Causes
+from xret.labelled.links import LINK_DIMS, own_past, season_dims
+from xret.labelled.significance import TESTS, significant
 
+#: A table of up to this many rows is printed whole, and none has more than twice as many.
 _ROWS = 20
 #: Values of one variable to read at most. A larger result is summarized from a sample.
 _VALUES = 2**23
-_LABELS = ("source", "target", "lag", "drift_term", "diffusion_term", "term")
-_REASONS = {
-    Flag.NO_DATA: "no step has all its values, as over land",
-    Flag.TOO_FEW_SAMPLES: "too few samples for the terms",
-    Flag.CONSTANT: "a variable is constant",
-    Flag.COLLINEAR: "variables or terms are collinear",
-    Flag.NEGATIVE_DIFFUSIVITY: "the fitted diffusivity turns negative",
-    Flag.ILL_DETERMINED: "the fit is ill-determined",
-    Flag.WEAK_INSTRUMENTS: "too little memory from step to step for this scheme",
-    Flag.UNDEFINED_TERM: "a term is undefined at some sample",
-    Flag.UNRESOLVED_DENSITY: "the grid does not resolve the density, or an equation on it",
-    Flag.CORRELATED_NOISE: "the target remembers more than one step",
-}
-_CURES = {
-    Flag.CORRELATED_NOISE: "--lags 0,1",
-    Flag.TOO_FEW_SAMPLES: "lower degrees, or --method linear",
-    Flag.COLLINEAR: "leaving a near copy out of --variables",
-    Flag.NEGATIVE_DIFFUSIVITY: "--diffusion 0, or --standardize --gaussianize for skewed data",
-    Flag.ILL_DETERMINED: "lower degrees, or --gaussianize for outliers",
-    Flag.WEAK_INSTRUMENTS: "fewer --variables, --method linear or --scheme forward",
-    Flag.UNRESOLVED_DENSITY: "other --bounds or --bins, or --method csm",
-}
+_TERM_DIMS = ("drift_term", "diffusion_term", "term")
+_NEAR_ZERO = "yes (~0)"
+
+
+def open_lazily(path: str | Path) -> xr.Dataset:
+    """A result file, which may be too large to load."""
+    return xr.open_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False)
 
 
 def summarize(path: str) -> str:
     """Describe what is in the file, so that nothing is computed twice."""
-    with xr.open_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False) as file:
-        result = _thinned(file)
-        parts = [_heading(result), *_tables(result)]
-        if result.sizes != file.sizes:
-            parts.append("The result is large, so these figures come from an even sample of it.")
-        return "\n\n".join([*parts, _flags(file)])
+    with open_lazily(path) as result:
+        return describe(result)
+
+
+def describe(
+    whole: xr.Dataset, causes: Causes | None = None, test: str = "drift", csv: str | None = None
+) -> str:
+    """The summary of a result. `csv` is the file that holds all its rows, if there is one."""
+    result = _thinned(whole)
+    rest = f"{csv} has them all" if csv else "-o FILE.csv writes them all"
+    if is_map(result):
+        rest = "the result has them all"
+    parts = [_heading(result), *_tables(result, test, rest), _correlations(result)]
+    parts.append(advice.memory(result, causes))
+    if result.sizes != whole.sizes:
+        parts.append("The result is large, so these figures come from an even sample of it.")
+    return "\n\n".join(filter(None, [*parts, advice.flags(whole, causes)]))
+
+
+def is_map(result: xr.Dataset) -> bool:
+    """Whether the cells span two dimensions or more. A list of stations is no map."""
+    along = (result.attrs["xret_dim"], "point")
+    return sum(result.sizes[dim] > 1 for dim in _spread(result) if dim not in along) > 1
 
 
 def _thinned(result: xr.Dataset) -> xr.Dataset:
@@ -58,9 +63,14 @@ def _thinned(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _spread(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
+def _labels(data: xr.Dataset) -> list[Hashable]:
+    """The dimensions that tell the rows of a table apart."""
+    return [dim for dim in (*LINK_DIMS, *_TERM_DIMS, *season_dims(data)) if dim in data.dims]
+
+
+def _spread(data: xr.Dataset) -> list[Hashable]:
     """The dimensions that one row of a table sums up."""
-    return [dim for dim in data.dims if dim not in _LABELS]
+    return [dim for dim in data.dims if dim not in _labels(data)]
 
 
 def _heading(result: xr.Dataset) -> str:
@@ -69,88 +79,150 @@ def _heading(result: xr.Dataset) -> str:
     fewest, most = counts[counts > 0].min(initial=counts.max()), counts.max()
     samples = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     scheme = "" if attrs["xret_scheme"] == "none" else f", scheme {attrs['xret_scheme']}"
-    return f"Method {attrs['xret_method']}{scheme}, step {attrs['xret_step']}, {samples} samples."
+    settings = [f"Method {attrs['xret_method']}{scheme}"]
+    if str(attrs.get("xret_memory", "none")) not in ("none", "0"):
+        settings.append(f"memory {attrs['xret_memory']}")
+    heading = ", ".join([*settings, f"step {attrs['xret_step']}", f"{samples} samples."])
+    inferred = attrs.get("xret_inferred", "none")
+    return heading if inferred in ("none", "") else f"{heading}\nInferred: {inferred}"
 
 
-def _tables(result: xr.Dataset) -> list[str]:
+def _tables(result: xr.Dataset, test: str, rest: str) -> list[str]:
     verb, unit = result.attrs["xret_verb"], result.attrs["xret_per"]
     per = "per unit of time" if unit == "none" else f"per {unit}"
     if verb == "fit":
         return [
-            _table(f"Coefficients of the {name}, {per}", _columns(result, name, f"{name}_stderr"))
+            _table(f"Coefficients of the {name}, {per}", _columns(result, name), rest)
             for name in ("drift", "diffusivity")
         ]
     if verb == "budget":
-        terms = [_columns(result, name, f"{name}_stderr") for name in BUDGET_TERMS]
-        data = xr.concat(terms, xr.DataArray(list(BUDGET_TERMS), dims="term"))
-        return [_table(f"Entropy budget in nats {per}", data.transpose("target", ...))]
-    data = _columns(result, "transfer", "stderr")
-    data = data.assign({name: result[name] for name in ("normalized", "pvalue") if name in result})
-    if "pvalue" in result:
-        data["significant"] = result.ret.significant()
-    title = "Transfer" if verb == "transfer" else "Specific transfer"
-    return [_table(f"{title} in nats {per}", data)]
+        names = [name for name in result if name != "joint" and not str(name).endswith("stderr")]
+        names = [name for name in names if "in nats" in result[name].attrs["long_name"]]
+        data = xr.concat(
+            [_columns(result, name) for name in names], xr.DataArray(names, dims="term")
+        )
+        return [_table(f"Entropy budget in nats {per}", data, rest)]
+    title = f"{'Transfer' if verb == 'transfer' else 'Specific transfer'} in nats {per}"
+    data = _links(result, test)
+    return ["\n".join([_table(title, data, rest), *_meaning(data, test)])]
 
 
-def _columns(result: xr.Dataset, value: str, stderr: str) -> xr.Dataset:
-    names = {"value": value, "stderr": stderr}
-    return xr.Dataset({key: result[name] for key, name in names.items() if name in result})
+def _columns(result: xr.Dataset, value: Hashable) -> xr.Dataset:
+    names = {"value": value, "stderr": "stderr" if value == "transfer" else f"{value}_stderr"}
+    found = {key: result[name] for key, name in names.items() if name in result}
+    return xr.Dataset(found, attrs=result.attrs)
 
 
-def _table(title: str, data: xr.Dataset) -> str:
+def _links(result: xr.Dataset, test: str) -> xr.Dataset:
+    data = _columns(result, "transfer")
+    pvalue = TESTS[test].pvalue
+    shown = [name for name in ("lag", "normalized", pvalue) if name in result.data_vars]
+    data = data.assign({name: result[name] for name in shown})
+    if pvalue in result:
+        data["significant"] = significant(result, test=test)
+        if test == "drift" and "stderr" in result:
+            data["near_zero"] = data["significant"] & ~significant(result, test="transfer")
+    data["own"] = own_past(result)
+    data["doubtful"] = (result["flag"] != 0) & result["transfer"].notnull()
+    return data.load()
+
+
+def _meaning(data: xr.Dataset, test: str) -> list[str]:
+    """What the column "significant" says."""
+    if "significant" not in data:
+        return []
+    lines = [f"Significant: the {TESTS[test].claim}, at a false discovery rate of 5%."]
+    if any(data.sizes[dim] > 1 for dim in _spread(data)):
+        return lines
+    between = ~data["own"] & data["value"].notnull()
+    found = int((data["significant"] & between).sum())
+    lines.append(f"That holds for {found:,} of the {int(between.sum()):,} links between variables.")
+    if "near_zero" in data and data["near_zero"].any():
+        lines.append(
+            "(~0): the transfer itself may be 0, since its 95% interval includes it. "
+            "--test transfer leaves such links out."
+        )
+    return lines
+
+
+def _table(title: str, data: xr.Dataset, rest: str) -> str:
     data = data.load()
-    labels = [dim for dim in data["value"].dims if dim in _LABELS]
-    spread = [dim for dim in _spread(data["value"]) if data.sizes[dim] > 1]
+    labels = _labels(data)
     keys = list(itertools.product(*(data[dim].values for dim in labels)))
     arrays = {
         str(name): array.broadcast_like(data["value"])
-        .transpose(*labels, ...)
+        .transpose(*labels, *_spread(data))
         .values.reshape(len(keys), -1)
         for name, array in data.data_vars.items()
     }
-    shown = np.flatnonzero(np.isfinite(arrays["value"]).any(axis=1)).tolist()
-    if not shown:
+    rows = np.flatnonzero(np.isfinite(arrays["value"]).any(axis=1)).tolist()
+    if not rows:
         return f"{title}: there is no estimate."
-    if spread:
+    if spread := [dim for dim in _spread(data) if data.sizes[dim] > 1]:
         title += ", over " + " x ".join(f"{data.sizes[dim]} {dim}" for dim in spread)
-    notes = []
-    if labels[0] == "source":
-        shown.sort(key=lambda row: _rank(arrays, row))
-    if len(shown) > 2 * _ROWS:
-        kind = "strongest" if labels[0] == "source" else "first"
-        notes.append(f"The {kind} {_ROWS} of {len(shown)} rows; the file has them all.")
-        shown = shown[:_ROWS]
-    if "significant" in arrays:
-        count = "" if spread else f" Links that are: {arrays['significant'].sum()}."
-        notes.append(f"Significant: at a false discovery rate of 5%.{count}")
-    cells = [
-        (_range if spread else _single)({k: a[row] for k, a in arrays.items()}) for row in shown
-    ]
-    rows = [[str(dim).split("_")[-1] for dim in labels] + list(cells[0])]
-    rows += [[*map(str, keys[row]), *cell.values()] for row, cell in zip(shown, cells, strict=True)]
-    return "\n".join([f"{title}:", *_aligned(rows, len(labels)), *notes])
+    shown = _leading_links(arrays, rows) if "source" in labels else rows[: 2 * _ROWS]
+    if "doubtful" in arrays and not arrays["doubtful"][shown].any():
+        del arrays["doubtful"]
+    describe_row = _range if spread else _single
+    entries = [describe_row({name: array[row] for name, array in arrays.items()}) for row in shown]
+    lines = [[str(dim).split("_")[-1] for dim in labels] + list(entries[0])]
+    lines += [[*map(str, keys[row]), *e.values()] for row, e in zip(shown, entries, strict=True)]
+    notes = [f"These are the first {len(shown)} of {len(rows):,} rows; {rest}."]
+    return "\n".join(
+        [f"{title}:", *_aligned(lines, len(labels)), *notes * (len(shown) < len(rows))]
+    )
 
 
-def _rank(arrays: dict[str, np.ndarray], row: int) -> tuple[bool, float]:
-    """Significant links first, and then by strength."""
-    significant = "significant" in arrays and bool(arrays["significant"][row].any())
-    return not significant, -float(np.nanmean(abs(arrays["value"][row])))
+def _leading_links(arrays: dict[str, np.ndarray], rows: list[int]) -> list[int]:
+    """Significant links first, a variable's own past after the others, and then by strength."""
+    passed = np.asarray(arrays.get("significant", np.zeros_like(arrays["own"])).any(axis=1))
+
+    def rank(row: int) -> tuple[bool, bool, float]:
+        return not passed[row], arrays["own"][row, 0], -np.nanmean(abs(arrays["value"][row]))
+
+    count = len(rows) if len(rows) <= _ROWS else np.clip(passed.sum(), _ROWS // 2, 2 * _ROWS)
+    return sorted(rows, key=rank)[:count]
 
 
 def _single(row: dict[str, np.ndarray]) -> dict[str, str]:
-    cells = {name: _number(values[0]) for name, values in row.items() if name != "significant"}
-    if "significant" in row:
-        cells["significant"] = "yes" if row["significant"][0] else "no"
-    return cells
+    entries = {name: _number(each[0]) for name, each in row.items() if each.dtype != bool}
+    if "lag" in entries:
+        entries = {"lag": entries.pop("lag")} | entries
+    for name in ("significant", "doubtful"):
+        if name in row:
+            entries[name] = "yes" if row[name][0] else "no"
+    if "near_zero" in row and row["near_zero"][0]:
+        entries["significant"] = _NEAR_ZERO
+    return entries
 
 
 def _range(row: dict[str, np.ndarray]) -> dict[str, str]:
     valid = np.isfinite(row["value"])
     values = np.quantile(row["value"][valid], [0, 0.5, 1])
-    cells = dict(zip(("min", "median", "max"), map(_number, values), strict=True))
-    if "significant" in row:
-        cells["significant"] = f"{row['significant'][valid].mean():.0%}"
-    return cells
+    entries = dict(zip(("min", "median", "max"), map(_number, values), strict=True))
+    shares = [name for name in ("significant", "doubtful") if name in row]
+    return entries | {name: f"{row[name][valid].mean():.0%}" for name in shares}
+
+
+def _correlations(result: xr.Dataset) -> str:
+    """The pairs whose noise is significantly correlated, which is how a faster link shows."""
+    if "pvalue_correlation" not in result:
+        return ""
+    passed = significant(result, test="correlation")
+    spread = [dim for dim in passed.dims if dim not in LINK_DIMS]
+    tested = result["pvalue_correlation"].count(spread)
+    value = result["noise_correlation"].where(passed).mean(spread)
+    pairs = xr.Dataset({"value": value, "share": passed.sum(spread) / tested.clip(1)})
+    rows = pairs.reset_coords(drop=True).to_dataframe(["source", "target"]).dropna()
+    rows = rows[~rows.index.map(frozenset).duplicated()].sort_values("value", key=abs)[::-1]
+    if rows.empty:
+        return ""
+    lines = [["between", "and", "correlation", *["significant"] * bool(spread)]]
+    for (first, second), (size, share) in rows.head(_ROWS // 2).iterrows():
+        lines.append([str(first), str(second), _number(size), *[f"{share:.0%}"] * bool(spread)])
+    more = [f"These are the strongest of {len(rows)} pairs."] * (len(rows) > _ROWS // 2)
+    title = "Correlated within one step, too fast to tell which drives which:"
+    return "\n".join([title, *_aligned(lines, 2), *more])
 
 
 def _number(value: Any) -> str:
@@ -161,36 +233,6 @@ def _aligned(rows: Sequence[Sequence[str]], n_labels: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     pads = [str.ljust] * n_labels + [str.rjust] * (len(widths) - n_labels)
     return [
-        "".join(f"  {pad(cell, width)}" for pad, cell, width in zip(pads, row, widths, strict=True))
+        "".join(f"  {pad(text, width)}" for pad, text, width in zip(pads, row, widths, strict=True))
         for row in rows
     ]
-
-
-def _flags(result: xr.Dataset) -> str:
-    """Count cells (or targets, where there is one cell) by reason, over the whole result."""
-    flag, fitted = result["flag"], result.attrs["xret_method"] == "mf"
-    cells = [dim for dim in flag.dims if dim != "target"]
-    chunked = flag.chunk("auto")
-    masks = {"any": -1, **{str(bit.name): int(bit) for bit in Flag}}
-    hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
-    counts, by_target = (
-        each.compute(scheduler="synchronous")
-        for each in ((hits.any("target") if cells else hits).sum(), hits.sum(cells))
-    )
-    total = flag.size // flag.sizes["target"] if cells else flag.size
-    noun = "estimates" if result.attrs["xret_dim"] in cells else "cells" if cells else "targets"
-    if not counts["any"]:
-        return f"Flagged: none of {total:,} {noun}."
-    lines = [f"Flagged: {int(counts['any']):,} of {total:,} {noun}."]
-    for bit in Flag:
-        if count := int(counts[str(bit.name)]):
-            name = str(bit.name).lower()
-            outcome = "no estimate" if bit & FATAL else "doubtful"
-            own = dict(zip(flag["target"].values, by_target[bit.name].values.tolist(), strict=True))
-            hit = [f"{k} in {n:,}" if cells else str(k) for k, n in own.items() if n]
-            # On a map, one target's flag says nothing against the links to the others.
-            which = "" if cells and set(own.values()) == {count} else f": {', '.join(hit)}"
-            lines.append(f"{count:>8,}  {outcome}, {_REASONS.get(bit, name)} ({name}){which}")
-            if fitted and bit in _CURES:
-                lines.append(f"{'':10}Try {_CURES[bit]}.")
-    return "\n".join(lines)

@@ -1,7 +1,6 @@
 """``xret transfer``, ``budget``, ``specific`` and ``fit``."""
 
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import click
@@ -18,6 +17,7 @@ def transfer(**flags: Any) -> None:
     \b
       xret transfer 'sst_*.nc' nina34.data --anomalies -o enso.nc
       xret transfer sst.nc --index nino34=5S,5N,170W,120W --anomalies -o enso.nc
+      xret transfer indices.csv --where season -o links.csv -o network.png --kind network
     """
     _run("transfer", flags)
 
@@ -53,37 +53,38 @@ def fit(**flags: Any) -> None:
 
 
 def _run(verb: str, flags: dict[str, Any]) -> None:
+    from xret.cli.causes import Causes
     from xret.cli.computing import computer
+    from xret.cli.delivery import Delivery
     from xret.cli.inputs import Inputs
-    from xret.cli.output import check_output
     from xret.cli.prepare import check_seasonal_cycle, prepare
-    from xret.cli.summary import summarize
-    from xret.io import write_netcdf
     from xret.labelled.history import add_history
+    from xret.time.axis import data_variables
 
     options = _given_options(verb, flags)
     inputs = Inputs(flags["inputs"], flags)
-    output, overwrite = flags["output"], flags["overwrite"]
     protected = [*inputs.files, *click.get_current_context().meta.get("xret.read", ())]
-    check_output(output, overwrite=overwrite, inputs=protected)
-    if Path(output).suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".txt", ".zarr"):
-        raise XretError(f"The result is NetCDF, so end {output} with .nc. 'xret plot' draws it.")
+    delivery = Delivery(verb, flags, protected)
     with computer(flags["threads"], flags["workers"], flags["scheduler"]) as machine:
         ds, where = prepare(inputs, flags, machine)
         result = getattr(ds.ret, verb)(flags["variables"], where=where, **options)
-        if not flags["anomalies"]:
-            check_seasonal_cycle(ds, flags["variables"], result.attrs["xret_dim"])
+        dim = result.attrs["xret_dim"]
+        if not flags["anomalies"] or flags.get("no_cycle"):
+            check_seasonal_cycle(ds, flags["variables"], dim)
+        if flags["strongest"]:
+            result = result.ret.strongest("lag")
         result.attrs = add_history(result.attrs, click.get_current_context().obj)
-        with machine.running(result, "Estimating") as lazy:
-            write_netcdf(lazy, output, overwrite=overwrite, inputs=protected)
-    click.echo(summarize(output))
-    click.echo(f"Wrote {output}")
+        names = flags["variables"] or data_variables(ds, dim)
+        state = ds.reset_coords([name for name in names if name in ds.coords])[names]
+        delivery.deliver(result, machine, Causes(state, where, options | {"dim": dim}))
 
 
 def _given_options(verb: str, flags: dict[str, Any]) -> dict[str, Any]:
     """The library's options that the user gave, checked before any file is opened."""
     if not flags["anomalies"] and (flags["detrend"] is not None or flags["standardize"]):
         raise XretError("--detrend and --standardize belong to --anomalies. Give that too.")
+    if flags["strongest"] and (verb != "transfer" or not flags["lags"]):
+        raise XretError("--strongest chooses among the --lags of 'xret transfer'. Give those too.")
     names = [field.name for field in fields(Options) if field.name != "where"]
     options = {name: flags[name] for name in names if flags[name] is not None}
     resolve(verb, options)

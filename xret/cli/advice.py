@@ -1,0 +1,124 @@
+"""An account of a result's flags and memory, with what to try next.
+
+Advice never names what the run has used already, so following it comes to an end.
+"""
+
+from collections.abc import Hashable
+
+import xarray as xr
+
+from xret.cli.causes import Causes
+from xret.cli.cures import Run, cure
+from xret.core.flags import FATAL, Flag
+from xret.errors import XretError
+from xret.labelled.significance import has_memory
+
+_REASONS = {
+    "no_data": "no step has all its values, as over land",
+    "too_few_samples": "too few samples for the terms",
+    "constant": "a variable is constant",
+    "collinear": "variables or terms are collinear",
+    "negative_diffusivity": "the fitted diffusivity turns negative",
+    "ill_determined": "the fit is ill-determined",
+    "weak_instruments": "too little memory from step to step for this scheme",
+    "undefined_term": "a term is undefined at some sample",
+    "unresolved_density": "the grid does not resolve the density, or an equation on it",
+    "correlated_noise": "the target remembers more than its equation holds",
+    "trending": "the target and another variable both have a strong trend",
+    "no_logarithm": "the step is too long for the exponential scheme",
+}
+#: On a map these are normal, as over land or sea ice. They need a cure only if nothing is left.
+_WHEN_EVERYWHERE = {
+    Flag.NO_DATA: "If a variable is missing throughout, name the others with --variables.",
+    Flag.CONSTANT: "Name the others with --variables.",
+}
+
+
+def check_estimates(result: xr.Dataset, causes: Causes) -> None:
+    """Raise if the result holds no estimate at all."""
+    flag = result["flag"].chunk("auto")
+    if not ((flag & int(FATAL)) != 0).all().compute(scheduler="synchronous"):
+        return
+    sentences = []
+    for bit in sorted(Flag, key=lambda bit: bit == Flag.NO_DATA):
+        if bit & FATAL and ((flag & int(bit)) != 0).any().compute(scheduler="synchronous"):
+            reason = _reason(bit, result, causes).removesuffix(", as over land")
+            advice = _WHEN_EVERYWHERE.get(bit) or _cure(bit, result, causes)
+            sentences.append(f"{reason} ({_name(bit)}). {advice}".rstrip())
+    cause = " Elsewhere ".join(sentences)
+    raise XretError(f"There is no estimate at all, so nothing was written: {cause}")
+
+
+def flags(result: xr.Dataset, causes: Causes | None) -> str:
+    """Count cells (or targets, where there is one cell) by reason, over the whole result."""
+    flag = result["flag"]
+    if "source" in flag.dims:  # `strongest` has picked a window or a season for each link
+        flag = flag.max("source")
+    cells = [dim for dim in flag.dims if dim != "target"]
+    chunked = flag.chunk("auto")
+    masks = {"any": -1, **{_name(bit): int(bit) for bit in Flag}}
+    hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
+    counts, by_target = (
+        each.compute(scheduler="synchronous")
+        for each in ((hits.any("target") if cells else hits).sum(), hits.sum(cells))
+    )
+    total = flag.size // flag.sizes["target"] if cells else flag.size
+    noun = _noun(result, cells)
+    if not counts["any"]:
+        return f"Flagged: none of {total:,} {noun}."
+    lines = [f"Flagged: {int(counts['any']):,} of {total:,} {noun}."]
+    for bit in Flag:
+        if count := int(counts[name := _name(bit)]):
+            outcome = "no estimate" if bit & FATAL else "doubtful"
+            own = by_target[name]
+            # On a map, one target's flag says nothing against the links to the others.
+            which = "" if cells and (own == count).all() else f": {_targets(own, bool(cells))}"
+            lines.append(f"{count:>8,}  {outcome}, {_reason(bit, result, causes)} ({name}){which}")
+            if cure := _cure(bit, result, causes):
+                lines.append(f"{'':10}{cure}")
+    return "\n".join(lines)
+
+
+def memory(result: xr.Dataset, causes: Causes | None) -> str:
+    """A warning if ``pvalue_memory`` is small, and otherwise nothing."""
+    if "pvalue_memory" not in result:
+        return ""
+    found = has_memory(result).compute()
+    if not found.any():
+        return ""
+    cells = [dim for dim in found.dims if dim != "target"]
+    unit = f" of {found.size // found.sizes['target']:,} {_noun(result, cells)}" if cells else ""
+    return (
+        f"Memory: pvalue_memory is small for {_targets(found.sum(cells), bool(cells))}{unit}.\n"
+        "Such a target remembers more than its equation holds, so links into it may be false.\n"
+        f"{_cure(Flag.CORRELATED_NOISE, result, causes)}"
+    ).rstrip()
+
+
+def _name(bit: Flag) -> str:
+    return str(bit.name).lower()
+
+
+def _noun(result: xr.Dataset, cells: list[Hashable]) -> str:
+    if not cells:
+        return "targets"
+    if cells in (["season"], ["month"]):
+        return f"{cells[0]}s"
+    return "estimates" if {result.attrs["xret_dim"], "season", "month"} & set(cells) else "cells"
+
+
+def _targets(counts: xr.DataArray, counted: bool) -> str:
+    pairs = zip(counts["target"].values, counts.values.tolist(), strict=True)
+    return ", ".join(f"{name} in {n:,}" if counted else str(name) for name, n in pairs if n)
+
+
+def _reason(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:
+    if bit == Flag.CONSTANT and causes and (names := causes.constant(result["flag"])):
+        verb = "is" if len(names) == 1 else "are"
+        return f"{' and '.join(repr(str(name)) for name in names)} {verb} constant"
+    return _REASONS[_name(bit)]
+
+
+def _cure(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:
+    smooth = bit == Flag.CORRELATED_NOISE and causes is not None and causes.smooth
+    return cure(_name(bit), Run(result.attrs, smooth))

@@ -1,0 +1,76 @@
+"""Look at the data behind a flag, so that the message can name its cause."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xret.core.flags import Flag
+from xret.errors import XretError, XretWarning
+
+#: The options that choose the samples, which a second look must share with the result.
+_SAMPLING = ("dim", "over", "window", "stride", "dt")
+#: In snapshots of a smooth system the drift explains nearly all of each change.
+_SMOOTH = 0.9
+
+
+@dataclass(frozen=True)
+class Causes:
+    """The variables of the state, and the ``where`` and other options that a verb was given."""
+
+    state: xr.Dataset
+    where: Any
+    options: Mapping[str, Any]
+
+    def constant(self, flag: xr.DataArray) -> list[Hashable]:
+        """The variables that are constant in the first cell that has that flag."""
+        flagged = ((flag & int(Flag.CONSTANT)) != 0).any("target").compute()
+        fields = [name for name in self.state if set(flagged.dims) & set(self.state[name].dims)]
+        only_cells = set(flagged.dims) <= set(self.state.dims) - {self.options["dim"]}
+        if only_cells and len(fields) == 1 and not flagged.all():
+            return fields  # an index is the same in every cell; this spares a pass over the files
+        state, where = self._at_first(flagged)
+        state = state.where(state.to_dataarray().notnull().all("variable"))
+        fits = {name: self._fit(state[[name]], where, method="linear") for name in state}
+        return [
+            name
+            for name, fit in fits.items()
+            if fit is not None and (fit["flag"] & int(Flag.CONSTANT)).any()
+        ]
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether the series are snapshots of a smooth system, such as Lorenz's."""
+        pooled = {self.options["dim"], *self.options.get("over", ())}
+        if any(size > 1 and dim not in pooled for dim, size in self.state.sizes.items()):
+            return False  # one cell would not speak for a map, and all would cost another pass
+        fit = self._fit(self.state, self.where, drift=2, diffusion=0)
+        return fit is not None and bool(fit["drift_explained_variance"].median() > _SMOOTH)
+
+    def _at_first(self, flagged: xr.DataArray) -> tuple[xr.Dataset, Any]:
+        """The state and the mask in the first flagged cell, at all times."""
+        place = np.unravel_index(np.argmax(flagged.values), flagged.shape)
+        cell = {
+            dim: k
+            for dim, k in zip(flagged.dims, place, strict=True)
+            if dim in self.state.dims and dim != self.options["dim"]
+        }
+        where = self.where
+        if isinstance(where, xr.DataArray):
+            where = where.isel(cell, missing_dims="ignore")
+        return self.state.isel(cell).compute(), where
+
+    def _fit(self, state: xr.Dataset, where: Any, **basis: Any) -> xr.Dataset | None:
+        """A fit on the result's samples, or None if they do not allow this one."""
+        sampling = {name: self.options[name] for name in _SAMPLING if name in self.options}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", XretWarning)  # the verb has given them already
+            try:
+                fit = state.ret.fit(list(state), where=where, errors=False, **sampling, **basis)
+            except XretError:
+                return None
+            return fit.compute()
