@@ -1,9 +1,10 @@
-"""The one error and the one warning that xret raises about a user's input."""
+"""The one error and the one warning that xret raises about a user's input, and its notes."""
 
 import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = Path(__file__).parent
 
@@ -14,6 +15,13 @@ class XretError(ValueError):
 
 class XretWarning(UserWarning):
     """There is an answer, but something about it deserves a look."""
+
+
+def add_note(attrs: dict[Any, Any], note: str) -> None:
+    """Record what was inferred, in the one attribute where users can look it up."""
+    earlier = str(attrs.get("xret_inferred", ""))
+    if note not in earlier:
+        attrs["xret_inferred"] = f"{earlier}; {note}" if earlier else note
 
 
 def warn(message: str) -> None:

@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xret import XretError
-from xret.time.axis import data_variables, find_dim, read_axis
+from xret.series.variables import find_series
+from xret.time.axis import read_axis
+from xret.time.dimension import find_dim
 
 CALENDARS = ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]
 
@@ -234,11 +236,9 @@ RANDOM = np.random.default_rng(0).integers(1, 6, 200).cumsum()
         (np.r_[dates("D", 365), dates("MS", 24, start="2000")], {}, "frequency between 2000-01-01"),
         (np.r_[dates("MS", 12), dates("D", 99, start="2000")], {}, "frequency between 2000-01-01"),
         (np.r_[dates("MS", 120), dates("D", 31, start="2009")], {}, "between 2009-01-01"),
-        (np.r_[0:100, 100:140:2], {}, "frequency between 100 and 102"),
+        (np.r_[0:100, 100:400:12], {}, "frequency between 100 and 112"),
         (np.r_[0:100, 100:200:1.01], {}, "frequency"),
         (["a", "b"], {}, "holds text"),
-        ([195011, 195012, 195101, 195102], {}, "spell dates.*'%Y%m'"),
-        ([19501115, 19501215, 19510115, 19510215], {}, "spell dates.*'%Y%m%d'"),
         ([1], {}, "needs two rows"),
         ([1, 2], {"per": "day"}, "unit of 'time'"),
         ([1, 2], {"per": "week"}, "Choose one of"),
@@ -297,11 +297,11 @@ def test_data_variables():
             "crs": ("time", [0, 0]),
             "expver": ("time", ["a", "b"]),
             "date": ("time", dates("D", 2)),
-            "raw_date": ("time", [0, 1], {"units": "days since 2000-01-01"}),
+            "raw_date": ("time", [0, 1], {"units": "days since 1999-01-01"}),
             "wave": ("time", [1j, 2j]),
             "mask": ("nv", [1, 0]),
         },
         {"time": [0, 1]},
     )
     ds.time.encoding["bounds"] = "edges"
-    assert data_variables(ds, "time") == ["x", 7]
+    assert find_series(ds, "time") == ["x", 7]

@@ -1,7 +1,7 @@
 """Files in, files out."""
 
 from xret.io.combine import merge
-from xret.io.opening import open_dataset, open_result
+from xret.io.opening import open_dataset, open_parts, open_result
 from xret.io.output import atomic_output, write_netcdf
 from xret.io.paths import expand, is_table
 
@@ -11,6 +11,7 @@ __all__ = [
     "is_table",
     "merge",
     "open_dataset",
+    "open_parts",
     "open_result",
     "write_netcdf",
 ]

@@ -7,11 +7,15 @@ import xarray as xr
 
 from xret.errors import XretError, warn
 from xret.io.grids import conform
-from xret.time.axis import find_dim
-from xret.time.periods import common_periods
+from xret.io.periods import common_periods
+from xret.series.values import without_quantities
+from xret.series.variables import picked, positions
+from xret.time.dimension import find_dim, labelled_as_age, time_dim
 
 
-def merge(*objects: xr.Dataset | xr.DataArray, dim: Hashable | None = None) -> xr.Dataset:
+def merge(
+    *objects: xr.Dataset | xr.DataArray, dim: Hashable | None = None, resample: bool = False
+) -> xr.Dataset:
     """Join datasets and arrays into one dataset, on the periods that they all hold.
 
     January is January, whether it is stamped on the 1st, the 16th or the 31st, and in any
@@ -26,6 +30,9 @@ def merge(*objects: xr.Dataset | xr.DataArray, dim: Hashable | None = None) -> x
         becomes ``sst_2``, with a warning.
     dim
         The axis of evolution, if it is not recognisable as time.
+    resample
+        Average the finer objects over the periods of the coarsest, lazily: a daily field over the
+        months of an index. A mean that lacks over a fifth of its values is NaN.
 
     Raises
     ------
@@ -48,18 +55,23 @@ def merge(*objects: xr.Dataset | xr.DataArray, dim: Hashable | None = None) -> x
         raise XretError("There is nothing to merge. Pass one or more Datasets or DataArrays.")
     datasets = [_as_dataset(obj, position) for position, obj in enumerate(objects, 1)]
     labels = [_label(ds, position) for position, ds in enumerate(datasets, 1)]
-    return merge_labelled(datasets, labels, dim)
+    return merge_labelled(datasets, labels, dim, resample)
 
 
 def merge_labelled(
-    datasets: Sequence[xr.Dataset], labels: Sequence[str], dim: Hashable | None = None
+    datasets: Sequence[xr.Dataset],
+    labels: Sequence[str],
+    dim: Hashable | None = None,
+    resample: bool = False,
 ) -> xr.Dataset:
     """Do the work of `merge`, calling the datasets by `labels` in messages."""
     if len(datasets) == 1 and dim is None:
         return datasets[0].copy()
     datasets, dim = same_axis_name(datasets, labels, dim)
+    if dim is not None:
+        datasets = [ds.set_coords(positions(ds, dim)) for ds in datasets]
     timed = [i for i, ds in enumerate(datasets) if dim in ds.dims]
-    cut = common_periods([datasets[i] for i in timed], [labels[i] for i in timed], dim)
+    cut = common_periods([datasets[i] for i in timed], [labels[i] for i in timed], dim, resample)
     for i, ds in zip(timed, cut, strict=True):
         datasets[i] = ds
     datasets = _agreeing_coords(conform(datasets, labels, dim))
@@ -72,7 +84,7 @@ def merge_labelled(
 
 def _as_dataset(obj: object, position: int) -> xr.Dataset:
     if isinstance(obj, xr.Dataset):
-        return obj
+        return without_quantities(obj)
     if not isinstance(obj, xr.DataArray):
         cure = {
             "list": "Unpack it: merge(*objects)",
@@ -86,20 +98,13 @@ def _as_dataset(obj: object, position: int) -> xr.Dataset:
             f"{cure}."
         )
     name = f"series{position}" if obj.name is None else obj.name
-    return obj.to_dataset(name=f"{name}_{position}" if name in obj.coords else name)
+    name = f"{name}_{position}" if name in obj.coords else name
+    return picked(without_quantities(obj.to_dataset(name=name)), [name])
 
 
 def _label(ds: xr.Dataset, position: int) -> str:
     names = [repr(name) for name in ds.data_vars]
     return f"input {position} ({', '.join(names[:3])}{', ...' * (len(names) > 3)})"
-
-
-def time_dim(ds: xr.Dataset) -> Hashable | None:
-    """The dimension that is clearly time, if there is one."""
-    try:
-        return find_dim(ds)
-    except XretError:
-        return None
 
 
 def same_axis_name(
@@ -116,6 +121,8 @@ def same_axis_name(
     renamed = []
     for i, (ds, name) in enumerate(zip(datasets, own, strict=True)):
         if name is not None and dim not in ds.dims and name not in beside:
+            if name in ds.coords and ds[name].dtype.kind in "iuf":
+                ds = ds.assign_coords({name: labelled_as_age(ds.variables[name], name)})
             ds = ds.drop_vars([dim], errors="ignore").rename({name: dim})
         elif ds.dims and dim not in ds.dims:
             others = {name for j, other in enumerate(datasets) if j != i for name in other.dims}

@@ -1,133 +1,106 @@
-"""Open one NetCDF file or Zarr store lazily, with its missing values and its time decoded."""
+"""Open one NetCDF, Zarr or GRIB file lazily, with its missing values and its time decoded."""
 
-import importlib.util
-import warnings
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.io.classic import check_complete
-from xret.io.handles import shared_store
-from xret.io.paths import Format
-from xret.io.repair import repair_time
-
-_DESCRIBING_ATTRS = ("bounds", "climatology", "grid_mapping", "edges")
-# The history files of CESM and GFDL keep the model's clock among their variables.
-_CLOCKS = ("date", "datesec", "ndcur", "nscur", "nsteph", "average_DT")
-_BOUNDS_SUFFIXES = ("_bnds", "_bounds", "_bound")
+from xret.io.reading import Source, lazy_variable
+from xret.io.tables import Missing
+from xret.series.fills import CHECKED, Invalid, without_fills
+from xret.series.variables import descriptions, positions, tells_time
+from xret.time.decoding import choose_time, decode_time
+from xret.time.dimension import time_dim
 
 
-def open_raw(path: Path, form: Format) -> xr.Dataset:
-    """Open a file with nothing decoded, after making sure that it is whole."""
-    if form == "netcdf3":
-        check_complete(path)
-    if form == "zarr" and importlib.util.find_spec("zarr") is None:
-        raise XretError(f"{path} is a Zarr store. To read it, run: pip install zarr")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            if form == "zarr":
-                return xr.open_dataset(path, engine="zarr", decode_cf=False, cache=False)
-            return xr.open_dataset(shared_store(path), decode_cf=False, cache=False)
-    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise XretError(
-            f"{path} cannot be opened ({reason}). It is probably truncated or damaged, or still "
-            "being written. Download or write it again."
-        ) from error
+def unpack(raw: xr.Dataset, source: Source, missing: Missing) -> xr.Dataset:
+    """Mask and unpack a raw dataset, and make coordinates of whatever only labels its data.
 
-
-def decode(raw: xr.Dataset, path: Path, form: Format, missing: Sequence[float]) -> xr.Dataset:
-    """Unpack, mask and date a raw dataset, and leave only data among its data variables."""
+    Those labels are read now. The result no longer needs the raw dataset's file to be open.
+    """
     if not raw.variables:
         raise XretError(
-            f"{path} holds no variables. If they are in a group, open it with "
+            "it holds no variables. If they are in a group, open it with "
             "xr.open_dataset(..., group=...)."
         )
-    describing = _describing(raw)
+    describing, labels = descriptions(raw), _labels(raw)
+    variables = {}
     for name, variable in raw.variables.items():
-        if name not in describing and name not in raw.dims and variable.dtype.kind in "iuf":
-            _declare_missing(variable, missing, default_fill=form != "zarr")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "variable .* has multiple fill values")
-        ds = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
-    for variable in ds.variables.values():
-        # xarray reads two markers, but refuses to write them.
-        if "missing_value" in variable.encoding:
-            first = np.ravel(variable.encoding.pop("missing_value"))[0]
-            variable.encoding.setdefault("_FillValue", first)
-    text = [name for name, variable in ds.data_vars.items() if variable.dtype.kind in "OSUT"]
-    ds = ds.set_coords([*describing, *text, *_time_variables(ds)])
-    try:
-        for name in ds.coords:
-            if ds[name].ndim <= 2:
-                ds.variables[name].load()
-        return repair_time(_index_time(ds))
-    except (XretError, OSError, RuntimeError) as error:
-        raise XretError(f"{path}: {error}") from error
+        if name in raw.dims:
+            continue
+        clean = None
+        if name not in describing and variable.dtype.kind in "iuf":
+            invalid = _invalid(variable, missing, source, is_label=name in labels)
+            clean = partial(_cleaned, invalid, missing.infer)
+            variable = variable.copy(deep=False)
+            variable.attrs = invalid.unified_attrs(variable.attrs)
+            variable.encoding[CHECKED] = True
+        if name in labels and variable.ndim <= 2:
+            values = variable.values
+            variables[name] = variable.copy(data=values if clean is None else clean(values))
+        else:
+            variables[name] = lazy_variable(source, name, variable, clean)
+    ds = xr.decode_cf(raw.assign(variables), decode_times=False, decode_timedelta=False)
+    ds.set_close(None)
+    ds.encoding["source"] = str(source.path)
+    for name, variable in ds.variables.items():
+        variable.encoding["source"] = str(source.path)
+        if name in labels and variable.ndim <= 2:
+            variable.load()
+    return ds.set_coords([name for name in labels if name in ds.variables])
 
 
-def _describing(ds: xr.Dataset) -> list[Hashable]:
-    """Name the bounds and grid mappings, also those that nothing points to any more."""
-    named = {
-        word.rstrip(":")
-        for variable in ds.variables.values()
-        for key in _DESCRIBING_ATTRS
-        for word in str(variable.attrs.get(key, "")).split()
-    }
+def _labels(raw: xr.Dataset) -> list[Hashable]:
+    """The coordinates, and the bounds, text, positions and clocks among the data variables."""
+    every = [raw.attrs, *(variable.attrs for variable in raw.variables.values())]
+    listed = [attrs.get("coordinates", "") for attrs in every]
+    named = {*" ".join(map(str, listed)).split(), *raw.coords, *descriptions(raw)}
+    named.update(positions(raw, time_dim(raw)))
     return [
         name
-        for name, variable in ds.data_vars.items()
+        for name, variable in raw.variables.items()
         if name in named
-        or "grid_mapping_name" in variable.attrs
-        or (str(name).endswith(_BOUNDS_SUFFIXES) and variable.shape[-1:] in ((2,), (4,)))
+        or variable.dtype.kind in "OSUT"
+        or (variable.ndim <= 1 and tells_time(name, variable))
     ]
 
 
-def _time_variables(ds: xr.Dataset) -> list[Hashable]:
-    return [
-        name
-        for name, variable in ds.data_vars.items()
-        if variable.ndim <= 1 and (name in _CLOCKS or " since " in str(variable.attrs.get("units")))
-    ]
-
-
-def _index_time(ds: xr.Dataset) -> xr.Dataset:
-    """Make a time variable the index of its dimension where that has none: time(record)."""
-    for name in ("time", "valid_time"):
-        if name in ds.coords and ds[name].ndim == 1 and ds[name].dims[0] not in ds.variables:
-            return ds.swap_dims({ds[name].dims[0]: name})
-    return ds
-
-
-def _declare_missing(variable: xr.Variable, extra: Sequence[float], default_fill: bool) -> None:
-    """Put every marker in `missing_value`, in the stored type, for xarray to mask lazily."""
+def _invalid(variable: xr.Variable, missing: Missing, source: Source, is_label: bool) -> Invalid:
     from netCDF4 import default_fillvals
 
-    markers = list(extra) if variable.ndim else []
-    # The attribute may be text, or a double that equals no float32.
-    for marker in np.ravel(variable.attrs.pop("missing_value", [])):
-        with suppress(ValueError):
-            markers.append(float(marker))
-    dtype = variable.dtype
+    attrs, dtype = dict(variable.attrs), variable.dtype
+    # The range of a longitude is often in the other convention than its values.
+    if is_label or not missing.infer:
+        attrs = {key: value for key, value in attrs.items() if not str(key).startswith("valid_")}
+    extra = list(missing.numbers) if variable.ndim else []
     # Without _FillValue the library's default marks what was never written. Bytes have no
     # value to spare, and masking 64-bit or scalar integers would only turn labels into floats.
     can_hold = variable.ndim and dtype.itemsize > 1 and dtype.str[1:] not in ("i8", "u8")
-    if default_fill and can_hold and not {"_FillValue", "_Unsigned"} & set(variable.attrs):
-        markers.append(float(default_fillvals[dtype.str[1:]]))
-    if dtype.kind == "f":
-        markers = [marker for marker in markers if abs(marker) <= float(np.finfo(dtype).max)]
-    else:
-        limits = np.iinfo(dtype)
-        markers = [m for m in markers if limits.min <= m <= limits.max and m == int(m)]
-    if markers:
-        stored = np.unique(np.array(markers).astype(dtype))
-        variable.attrs["missing_value"] = stored if len(stored) > 1 else stored[0]
+    if (
+        source.form.startswith("netcdf")
+        and can_hold
+        and not {"_FillValue", "_Unsigned"} & set(attrs)
+    ):
+        extra.append(float(default_fillvals[dtype.str[1:]]))
+    return Invalid.declared(attrs, dtype, extra)
+
+
+def _cleaned(invalid: Invalid, infer: bool, stored: np.ndarray) -> np.ndarray:
+    values = invalid.unify(stored)
+    return without_fills(values) if infer else values
+
+
+def date(ds: xr.Dataset, time: Hashable | None) -> xr.Dataset:
+    """Give the dataset its dates. ``time`` names the variable that holds them, if the user did."""
+    for name in ("time", "valid_time") if time is None else ():
+        # A variable time(record) gives its name to a dimension that has no coordinate.
+        if name in ds.coords and ds[name].ndim == 1 and ds[name].dims[0] not in ds.variables:
+            ds = ds.swap_dims({ds[name].dims[0]: name})
+            break
+    return decode_time(ds if time is None else choose_time(ds, time))
 
 
 def chunk(ds: xr.Dataset, chunks: Any, token: str) -> xr.Dataset:

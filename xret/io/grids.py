@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -13,6 +14,7 @@ _NAMES = {
     "north": ("lat", "latitude", "lats", "nav_lat", "tlat"),
     "east": ("lon", "longitude", "lons", "nav_lon", "tlong"),
 }
+_AGREEMENT = 1e-3  # of the spacing
 _CURE = (
     "xret never interpolates. Put one on the other's grid first (ds.interp_like, or xESMF), "
     "select the same points in both, or average one to an index."
@@ -83,36 +85,54 @@ def _same_points(ds: xr.Dataset, reference: xr.Dataset, name: Hashable, pair: st
         if ds.indexes[name].equals(reference.indexes[name]):
             return ds
         circular = name in _geographic(ds, "east", None)
-        order = _matching_order(ds[name].values, reference[name].values, circular)
+        order = _matching_order(ds.indexes[name], reference.indexes[name], circular)
         if order is not None:
-            ds = ds.isel({name: as_slice(order)})
-            return ds.assign_coords({name: reference.variables[name]})
+            labels = list(ds.xindexes.get_all_coords(name))  # stacked cells have several
+            theirs = reference[name].coords.to_dataset().reset_coords(drop=True).coords
+            return ds.isel({name: as_slice(order)}).drop_vars(labels).assign_coords(theirs)
     raise XretError(
         f"{pair}: {name!r} has {_extent(reference, name)} in the first and "
         f"{_extent(ds, name)} in the second. {_CURE}"
     )
 
 
-def _matching_order(own: NDArray[Any], other: NDArray[Any], circular: bool) -> NDArray[Any] | None:
-    """Find the order that makes `own` equal `other`, to the precision of float32."""
+def _matching_order(own: pd.Index, other: pd.Index, circular: bool) -> NDArray[Any] | None:
+    """Find the order that makes `own` equal `other`, if there is one."""
+    if own.nlevels != other.nlevels or (own.nlevels > 1 and set(own.names) != set(other.names)):
+        return None
+    ours, theirs = [], []
+    for level in other.names if other.nlevels > 1 else [0]:
+        values = [index.get_level_values(level).to_numpy() for index in (own, other)]
+        ranks = _ranks(values[0], values[1], circular or str(level).lower() in _NAMES["east"])
+        if ranks is None:
+            return None
+        ours.append(ranks[0])
+        theirs.append(ranks[1])
+    order = np.empty(len(own), dtype=int)
+    order[np.lexsort(theirs)] = np.lexsort(ours)
+    return order if np.array_equal(np.array(ours)[:, order], theirs) else None
+
+
+def _ranks(own: NDArray[Any], other: NDArray[Any], circular: bool) -> list[NDArray[Any]] | None:
+    """Each value's rank among the distinct ones, if both arrays have the same distinct values."""
     numeric = own.dtype.kind in "iuf" and other.dtype.kind in "iuf"
     if not numeric:
         own, other = own.astype(str), other.astype(str)
-    elif circular:
-        own, other = _wrapped(own), _wrapped(other)
-    order = np.empty(len(own), dtype=int)
-    order[np.argsort(other, kind="stable")] = np.argsort(own, kind="stable")
-    if numeric and "f" in (own.dtype.kind, other.dtype.kind):
-        # Never so loose that a shift by one point could pass.
-        spacing = np.diff(np.unique(other)).min(initial=np.inf)
-        slack = min(1e-6 * np.abs(other).max(), 0.1 * spacing)
-        return order if (np.abs(own[order] - other) <= slack).all() else None
-    return order if (own[order] == other).all() else None
+    slack = _slack(other, np.diff(np.unique(other * 1.0)).min(initial=np.inf)) if numeric else 0
+    if numeric and circular:
+        # From 0 to 360, with a rounding error below 0 left at 0.
+        own, other = ((each.astype(float) + 2 * slack) % 360 for each in (own, other))
+    (ours, own), (theirs, other) = (np.unique(each, return_inverse=True) for each in (own, other))
+    if ours.size != theirs.size:
+        return None
+    same = np.abs(ours - theirs.astype(float)) <= slack if numeric else ours == theirs
+    return [own, other] if same.all() else None
 
 
-def _wrapped(longitude: NDArray[Any]) -> NDArray[Any]:
-    """Longitudes from 0 to 360, with a rounding error below 0 left at 0."""
-    return (longitude.astype(float) + 1e-3) % 360 - 1e-3
+def _slack(values: NDArray[Any], spacing: float) -> float:
+    """A thousandth of the spacing, or float32's rounding, but never so much that a shift passes."""
+    rounding = 1e-6 * float(np.abs(values).max())
+    return min(max(rounding, _AGREEMENT * spacing), 0.1 * spacing) if spacing < np.inf else rounding
 
 
 def _check_positions(
@@ -125,7 +145,12 @@ def _check_positions(
             if name in ds.dims or set(own.dims) != set(other.dims) or own.equals(other):
                 continue
             apart = np.abs(((own - other).values + 180) % 360 - 180)
-            if (apart > 1e-3).any():
+            # Stations have no spacing. On a grid, take that of the direction in which it changes.
+            steps = [np.abs(np.diff(other.values, axis=k)) for k in range(other.ndim)]
+            spacing = max(np.nanmedian(each) if each.size else 0 for each in steps) * (
+                other.ndim > 1
+            )
+            if (apart > max(1e-3, _AGREEMENT * spacing)).any():
                 raise XretError(
                     f"{pair}: {name!r} differs by up to {np.nanmax(apart):.3g} degrees. {_CURE}"
                 )

@@ -9,13 +9,17 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.io import gridded
-from xret.io.combine import merge_labelled, same_axis_name, time_dim
-from xret.io.handles import release
+from xret.io.combine import merge_labelled, same_axis_name
+from xret.io.grib import open_grib
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
+from xret.io.reading import Source, open_raw
 from xret.io.tables import Missing, TableOptions, read_table
 from xret.labelled.metadata import FORMAT
-from xret.time.axis import data_variables
+from xret.labelled.state import pick
+from xret.series.variables import find_series, picked
+from xret.time.decoding import decode_time, note_ages
+from xret.time.dimension import time_dim
 
 
 def open_dataset(
@@ -25,6 +29,7 @@ def open_dataset(
     name: str | None = None,
     missing: float | str | Iterable[float | str] | None = None,
     overlap: Literal["first", "last"] | None = None,
+    resample: bool = False,
     time: str | None = None,
     columns: Sequence[str] | Mapping[str, str] | None = None,
     pivot: str | Sequence[str] | None = None,
@@ -33,12 +38,13 @@ def open_dataset(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Open NetCDF files, Zarr stores and index tables as one dataset, with time as dates.
+    """Open NetCDF, Zarr, GRIB and index tables as one dataset, with time as dates.
 
     Files that hold the same variable are joined along time, and different variables are joined
     as by `merge`. What had to be inferred is in the attribute ``xret_inferred`` of the variable
     concerned. The options after `chunks` settle what a file leaves open; an error names the one
-    that is needed.
+    that is needed. No file is held open, and one that changes while its data are still lazy gives
+    an error.
 
     Parameters
     ----------
@@ -51,10 +57,12 @@ def open_dataset(
         The name of the variable, for files that hold only one.
     missing
         One or more values that mark missing data, besides those that the file declares.
-        ``"none"`` infers no marker.
+        ``"none"`` infers no marker, and applies no ``valid_range``.
     overlap
         Which copy to keep of a step that is repeated with different values: that of the file
         that starts ``"first"``, or ``"last"``.
+    resample
+        Average the finer files over the periods of the coarsest, as `merge` does.
     time
         The column or variable that holds the time. A table's columns also count from 1.
     columns
@@ -79,18 +87,41 @@ def open_dataset(
     >>> ds.nao.values, ds.time.dt.month.values
     (array([0.56, 0.01]), array([1, 2]))
     """
-    if overlap not in (None, "first", "last"):
-        raise XretError(f"overlap must be 'first' or 'last', not {overlap!r}.")
-    options = TableOptions(
-        missing=Missing.parse(missing),
+    parts = open_parts(
+        path,
+        chunks=chunks,
+        name=name,
+        missing=missing,
+        overlap=overlap,
+        time=time,
+        columns=columns,
+        pivot=pivot,
         table=table,
         dayfirst=dayfirst,
         decimal=decimal,
         encoding=encoding,
-        time=time,
-        columns=columns,
-        pivot=pivot,
     )
+    if len(parts) == 1:
+        return parts[0]
+    return merge_labelled(parts, [part.encoding["source"] for part in parts], resample=resample)
+
+
+def open_parts(
+    path: PathLike | Iterable[PathLike],
+    *,
+    chunks: Any = "auto",
+    name: str | None = None,
+    missing: Any = None,
+    overlap: str | None = None,
+    **others: Any,
+) -> list[xr.Dataset]:
+    """What `open_dataset` merges: each variable's files joined along time, and no more.
+
+    Each part names its files in ``encoding["source"]``.
+    """
+    if overlap not in (None, "first", "last"):
+        raise XretError(f"overlap must be 'first' or 'last', not {overlap!r}.")
+    options = TableOptions(missing=Missing.parse(missing), **others)
     forms = {file: detect_format(file) for file in expand(path)}
     if "table" not in forms.values() and (unused := options.for_tables_only()):
         raise XretError(f"{unused[0]}= applies to text tables, and no file is one. Leave it out.")
@@ -98,21 +129,23 @@ def open_dataset(
     datasets = []
     for file, form in forms.items():
         if form == "table":
-            ds = read_table(file, options, alone)
+            ds = note_ages(read_table(file, options, alone))
         else:
-            ds = _open_gridded(file, form, options.missing.numbers, chunks)
-        if "xret_format" in ds.attrs and "target" in ds.coords:
+            ds = _open_gridded(file, form, options, chunks)
+        if _is_result(ds):
             if len(forms) > 1:
                 raise XretError(f"{file} is a result of xret, not data. Leave it out of the list.")
-            return ds
-        datasets.append(_named(ds, name, file))
+            return [ds]
+        datasets.append(
+            _named(ds if options.columns is None else picked(ds, ds.data_vars), name, file)
+        )
     named = chunks if isinstance(chunks, dict) else {}
     if unknown := [d for d in named if not any(d in ds.dims for ds in datasets)]:
         raise XretError(
             f"chunks names {unknown[0]!r}, which is no dimension. Choose from "
             f"{list(datasets[0].dims)}."
         )
-    return _combine(datasets, [str(file) for file in forms], overlap)
+    return _joined(datasets, [str(file) for file in forms], overlap)
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -122,8 +155,8 @@ def open_result(path: PathLike) -> xr.Dataset:
         raise XretError(f"{path} matches {len(more) + 1} files. Name one result.")
     form = detect_format(file)
     version = None
-    if form != "table":
-        with gridded.open_raw(file, form) as raw:
+    if form not in ("table", "grib"):
+        with open_raw(Source.of(file, form)) as raw:
             version = raw.attrs.get("xret_format")
             if isinstance(version, Integral) and int(version) >= 1:
                 return _load_result(raw, file)
@@ -131,6 +164,10 @@ def open_result(path: PathLike) -> xr.Dataset:
         f"{file} is not an xret result: it has no valid attribute 'xret_format'. Give a file "
         "written by transfer, budget, specific or fit."
     )
+
+
+def _is_result(ds: xr.Dataset) -> bool:
+    return "xret_format" in ds.attrs and "target" in ds.variables
 
 
 def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
@@ -141,28 +178,55 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
             f"{FORMAT}. Upgrade xret to open it."
         )
     try:
-        return xr.decode_cf(raw).load()
+        result = xr.decode_cf(raw).load()
     except (OSError, RuntimeError) as error:
         raise XretError(f"{file} is damaged ({error}). Write it again.") from error
+    result.set_close(None)
+    return result
 
 
-def _open_gridded(file: Path, form: Format, missing: Sequence[float], chunks: Any) -> xr.Dataset:
-    raw = gridded.open_raw(file, form)
-    try:
-        if "xret_format" in raw.attrs and "target" in raw.variables:
-            with raw:
+def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) -> xr.Dataset:
+    source = Source.of(file, form)
+    if form == "grib":
+        parts = [_decoded(raw, source, file, options, chunks) for raw in open_grib(source)]
+        labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
+        ds = merge_labelled(parts, labels)
+    else:
+        with open_raw(source) as raw:
+            if _is_result(raw):
                 return _load_result(raw, file)
-        ds = gridded.decode(raw, file, form, missing)
-        return gridded.chunk(ds, chunks, f"{file.resolve()}{file.stat().st_mtime_ns}{missing}")
-    finally:
-        release(raw)
+            ds = _decoded(raw, source, file, options, chunks)
+    return ds if options.columns is None else _columns(ds, options.columns, file)
+
+
+def _decoded(
+    raw: xr.Dataset, source: Source, file: Path, options: TableOptions, chunks: Any
+) -> xr.Dataset:
+    try:
+        ds = gridded.date(gridded.unpack(raw, source, options.missing), options.time)
+    except (XretError, OSError, RuntimeError) as error:
+        raise XretError(f"Cannot read {file}: {error}") from error
+    return gridded.chunk(ds, chunks, f"{source}{options.missing}{list(ds.variables)}{ds.sizes}")
+
+
+def _columns(ds: xr.Dataset, columns: Any, file: Path) -> xr.Dataset:
+    """Keep the variables that were asked for, under the names that were asked for."""
+    available = [name for name in ds.variables if name not in ds.dims]
+    names = pick(columns, available, "columns", f"variables of {file}")
+    ds = ds.reset_coords([name for name in names if name in ds.coords])
+    ds = ds.drop_vars([name for name in ds.data_vars if name not in names])
+    new = [columns[name] for name in names] if isinstance(columns, Mapping) else names
+    if taken := [name for name in new if new.count(name) > 1 or name in {*ds.coords, *ds.dims}]:
+        raise XretError(f"columns gives the name {taken[0]!r}, which is taken. Choose another.")
+    renamed = {to: ds.variables[name] for name, to in zip(names, new, strict=True)}
+    return ds.drop_vars(names).assign(renamed)
 
 
 def _named(ds: xr.Dataset, name: str | None, file: Path) -> xr.Dataset:
     if name is None:
         return ds
     dim = time_dim(ds)
-    found = list(ds.data_vars) if dim is None else data_variables(ds, dim)
+    found = list(ds.data_vars) if dim is None else find_series(ds, dim)
     if len(found) != 1:
         raise XretError(
             f"name= names a file's only variable, but {file} holds {found}. Leave it out, and "
@@ -173,8 +237,8 @@ def _named(ds: xr.Dataset, name: str | None, file: Path) -> xr.Dataset:
     return ds.rename_vars({found[0]: name})
 
 
-def _combine(datasets: list[xr.Dataset], files: list[str], overlap: str | None) -> xr.Dataset:
-    """Join each variable's files along time, then the variables with each other."""
+def _joined(datasets: list[xr.Dataset], files: list[str], overlap: str | None) -> list[xr.Dataset]:
+    """Join each variable's files along time."""
     if len(datasets) > 1:
         datasets = [_with_time_dimension(ds) for ds in datasets]
     datasets, dim = same_axis_name(datasets, files, None)
@@ -188,7 +252,9 @@ def _combine(datasets: list[xr.Dataset], files: list[str], overlap: str | None) 
                 holders.setdefault(name, []).append(i)
     if len(datasets) == 1:
         is_dated = dim in datasets[0].indexes and datasets[0][dim].dtype.kind in "MO"
-        return join(datasets, files, dim, overlap) if is_dated else datasets[0]
+        ds = join(datasets, files, dim, overlap) if is_dated else datasets[0]
+        ds.encoding["source"] = files[0]
+        return [ds]
     if dim is None and sum(len(ds.data_vars) for ds in datasets) > len(holders):
         raise XretError(
             f"{files[0]} and the other files repeat a variable, but have no time axis to join "
@@ -197,14 +263,15 @@ def _combine(datasets: list[xr.Dataset], files: list[str], overlap: str | None) 
     groups: dict[tuple[int, ...], list[Hashable]] = {}
     for name, members in holders.items():
         groups.setdefault(tuple(members), []).append(name)
-    joined, labels = [], []
+    joined = []
     for group, names in groups.items():
         pieces = [_only(datasets[i], names, dim) for i in group]
         joined.append(join(pieces, [files[i] for i in group], dim, overlap))
-        labels.append(files[group[0]] + (f" (and {len(group) - 1} more)" if group[1:] else ""))
+        more = f" (and {len(group) - 1} more)" if group[1:] else ""
+        joined[-1].encoding = joined[-1].encoding | {"source": files[group[0]] + more}
     if not joined:
         raise XretError(f"{files[0]} and the other files hold coordinates only, and no data.")
-    return merge_labelled(joined, labels)
+    return joined
 
 
 def _only(ds: xr.Dataset, names: list[Hashable], dim: Hashable | None) -> xr.Dataset:
@@ -215,9 +282,11 @@ def _only(ds: xr.Dataset, names: list[Hashable], dim: Hashable | None) -> xr.Dat
 
 
 def _with_time_dimension(ds: xr.Dataset) -> xr.Dataset:
-    """A file with a single step may keep its date as a scalar."""
-    if time_dim(ds) is None:
-        for name in ("time", "valid_time"):
-            if name in ds.coords and not ds[name].ndim:
-                return ds.expand_dims(name)
+    """A file with a single step may keep its date as a scalar, and any file in another variable."""
+    dim = time_dim(ds)
+    if dim is not None:
+        return ds if dim in ds.coords and ds[dim].dtype.kind in "MO" else decode_time(ds, dim)
+    for name in ("time", "valid_time"):
+        if name in ds.coords and not ds[name].ndim:
+            return ds.expand_dims(name)
     return ds

@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -134,6 +135,10 @@ def _publish(temporary: Path, target: Path, shown: PathLike, overwrite: bool) ->
             return
         if target.exists():
             raise _exists(shown)
+    with suppress(OSError):  # there may be no old file, or no right to give the new one its group
+        shutil.copymode(target, temporary)
+        if hasattr(os, "chown"):
+            os.chown(temporary, -1, target.stat().st_gid)
     temporary.replace(target)
 
 

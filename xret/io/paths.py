@@ -13,18 +13,17 @@ from typing import Literal
 from xret.errors import XretError
 
 PathLike = str | os.PathLike[str]
-Format = Literal["netcdf3", "netcdf4", "zarr", "table"]
+Format = Literal["netcdf3", "netcdf4", "zarr", "grib", "table"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
-_ZARR_METADATA = ("zarr.json", ".zgroup", ".zmetadata")
+ZARR_METADATA = ("zarr.json", ".zgroup", ".zmetadata")
 _FOREIGN = {
     b"\x1f\x9d": "is compressed. Unpack it first, with uncompress",
     b"BZh9": "is compressed with bzip2. Unpack it first, with bunzip2",
     b"\xfd7zXZ": "is compressed with xz. Unpack it first, with unxz",
     b"PK\x03\x04": "is a ZIP archive. Unzip it, or if it is a spreadsheet, save it as xlsx or CSV",
     b"\xd0\xcf\x11\xe0": "is a spreadsheet of the old kind. Save it as xlsx or CSV",
-    b"GRIB": "is GRIB. Convert it with 'cdo -f nc copy', or open it with xarray and cfgrib",
     b"\x0e\x03\x13\x01": "is HDF4. Convert it to NetCDF first",
 }
 
@@ -72,7 +71,7 @@ def is_table(path: PathLike) -> bool:
 def detect_format(path: Path) -> Format:
     """Tell the format from the content, since index files have every suffix and none."""
     if path.is_dir():
-        if any((path / name).exists() for name in _ZARR_METADATA):
+        if any((path / name).exists() for name in ZARR_METADATA):
             return "zarr"
         raise XretError(
             f"{path} is a folder, but no Zarr store. For the files in it, give '{path / '*.nc'}'."
@@ -85,6 +84,9 @@ def detect_format(path: Path) -> Format:
     # An HDF5 file may open with a user block, whose size is a power of two.
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
         return "netcdf4"
+    # A bulletin's header may come first. The eighth byte of a message is its edition.
+    if re.search(rb"GRIB...[\x01\x02]", head[:256], re.DOTALL):
+        return "grib"
     for magic, advice in _FOREIGN.items():
         if head.startswith(magic):
             raise XretError(f"{path} {advice}.")

@@ -8,10 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret.errors import XretError
+from xret.errors import XretError, add_note
 from xret.io.grids import as_slice, conform
-from xret.io.repair import add_note
-from xret.time.axis import data_variables
 from xret.time.dates import GREGORIAN, label
 from xret.time.stamps import read_stamps
 
@@ -45,9 +43,13 @@ def join(
     return _take(whole, dim, order)
 
 
+def _numeric_along(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
+    return [name for name, v in ds.data_vars.items() if dim in v.dims and v.dtype.kind in "iuf"]
+
+
 def _check_alike(pieces: Sequence[xr.Dataset], files: Sequence[str], dim: Hashable) -> None:
     first = pieces[0]
-    names = [dim, *data_variables(first, dim)]
+    names = [dim, *_numeric_along(first, dim)]
     for piece, file in zip(pieces, files, strict=True):
         if dim not in piece.indexes:
             raise XretError(
@@ -133,7 +135,7 @@ def _first_difference(
 ) -> tuple[Hashable, int] | None:
     """Read the repeated steps only. One step is tried first, which settles most mistakes."""
     for count in sorted({1, len(earlier)}):
-        for name in data_variables(ds, dim):
+        for name in _numeric_along(ds, dim):
             a, b = (ds.variables[name].isel({dim: as_slice(r[:count])}) for r in (earlier, later))
             differs = (a != b) & (a.notnull() | b.notnull())
             steps = differs.any([other for other in a.dims if other != dim]).values

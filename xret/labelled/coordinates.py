@@ -1,9 +1,11 @@
 """The coordinates of a result: its own, and those that it inherits from the input."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xret.core.plan import Plan
@@ -13,6 +15,7 @@ from xret.labelled.options import Options
 from xret.labelled.planning import term_labels
 from xret.labelled.sampling import Sampling
 from xret.labelled.state import State
+from xret.series.variables import named_in, positions
 
 
 def coordinates(
@@ -20,12 +23,14 @@ def coordinates(
 ) -> dict[Hashable, xr.Variable]:
     """The result's own coordinates, and those of the input that lie along the cells."""
     own = _own_coordinates(ds, plan, state, options)
-    inherited = dict(ds.coords.variables)
+    inherited = dict(ds.set_coords(positions(ds, sampling.dim)).coords.variables)
     if sampling.where is not None:
-        inherited = dict(sampling.where.coords.variables) | inherited
-    mapping = grid_mapping(ds, state)
-    if mapping is not None:
-        inherited[mapping] = ds.variables[mapping]
+        theirs = sampling.where.coords.variables
+        added = {
+            dim: theirs[dim] for dim in sampling.where.dims if dim in theirs and dim not in ds.dims
+        }
+        inherited = dict(theirs) | inherited | added
+    inherited |= {name: ds.variables[name] for name in named_in(grid_mapping(ds, state) or "")}
     kept = {
         name: variable
         for name, variable in inherited.items()
@@ -39,7 +44,10 @@ def coordinates(
                 f"The data have a coordinate or dimension {name!r}, a name that the result needs. "
                 f"Rename it first, as in ds.rename({name}='{name}_')."
             )
-    return own | {name: _clean(variable) for name, variable in kept.items()}
+    coords = own | {name: _clean(variable) for name, variable in kept.items()}
+    for variable in coords.values():
+        _store_text_as_characters(variable)
+    return coords
 
 
 def _own_coordinates(
@@ -75,11 +83,24 @@ def _own_coordinates(
 
 
 def grid_mapping(ds: xr.Dataset, state: State) -> str | None:
+    """The attribute that names the projection, as "crs" or in the long form "crs: x y"."""
     for name in state.names:
         mapping = ds[name].attrs.get("grid_mapping", ds[name].encoding.get("grid_mapping"))
-        if isinstance(mapping, str) and mapping in ds.variables and not ds[mapping].dims:
-            return mapping
+        named = named_in(mapping) if isinstance(mapping, str) else []
+        if named and all(each in ds.variables and not ds[each].dims for each in named):
+            return str(mapping)
     return None
+
+
+def _store_text_as_characters(variable: xr.Variable) -> None:
+    """HDF5 can crash a process that opens a file with strings twice, as notebooks do."""
+    is_text = variable.dtype.kind == "U" or (
+        variable.dtype.kind in "OT"
+        and variable.chunks is None
+        and pd.api.types.infer_dtype(variable.values.ravel(), skipna=False) == "string"
+    )
+    if is_text:
+        variable.encoding = {"dtype": "S1"}
 
 
 def _clean(variable: xr.Variable) -> xr.Variable:
@@ -96,7 +117,18 @@ def _clean(variable: xr.Variable) -> xr.Variable:
 def _writable(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     """A coordinate's attributes, less those that name variables which the result lacks."""
     return {
-        key: metadata.attribute(value) if value is None or isinstance(value, bool | dict) else value
+        key: _attribute(value)
         for key, value in attrs.items()
         if key not in ("bounds", "climatology", "formula_terms")
     }
+
+
+def _attribute(value: Any) -> Any:
+    """Text and rows of numbers as they are, and anything else as text, which NetCDF can hold."""
+    with suppress(ValueError):  # from a ragged list
+        array = np.asarray(value)
+        if array.dtype.kind in "iufUS" and array.ndim <= 1:
+            return value
+        if array.dtype.kind == "b":
+            value = array.tolist()
+    return metadata.attribute(value)

@@ -1,11 +1,47 @@
-"""Warnings about what the inputs' metadata say of them."""
+"""Warnings about the inputs that can be given before anything is estimated."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
 import xarray as xr
 
 from xret.errors import warn
+
+# A remark such as "(comment: over 3 months)", but not CMIP's "(comment: over land and sea ice)".
+_RUNNING = re.compile(r"\([^)]*(running|moving|comment: over \d+ (hour|day|month|year))")
+
+
+def hint_at_constants(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
+    """Name the variables in memory that never change: one of them fails every target."""
+    for name in names:
+        if ds[name].chunks is not None:
+            continue
+        values = ds[name].values
+        # The first values settle it for nearly every variable.
+        if not values.size or _varies(values.flat[:1000]) or _varies(values):
+            continue
+        what = "is missing throughout" if np.isnan(values).all() else "is constant"
+        warn(f"{name!r} {what}, so nothing can be estimated with it. Leave it out of variables.")
+
+
+def _varies(values: np.ndarray) -> bool:
+    return bool(np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None))
+
+
+def hint_at_unused(left_out: Mapping[Hashable, str], where: object) -> None:
+    """Name the variables that could have been meant as series, but are not real numbers."""
+    for name, kind in left_out.items():
+        if kind in ("boolean", "complex") and name != getattr(where, "name", None):
+            cure = (
+                "use it as 0 and 1,"
+                if kind == "boolean"
+                else "use it, take its real part or its modulus, and"
+            )
+            warn(
+                f"{name!r} is {kind}, and was left out of the state. To {cure} name it in "
+                "variables=, which also ends this note."
+            )
 
 
 def hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> None:
@@ -13,7 +49,7 @@ def hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> N
     # CF writes "time: mean", and "area: time: mean" for one method over several names.
     pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
     means = [name for name in names if re.search(pattern, re.sub(r"\(.*?\)", "", methods[name]))]
-    running = [name for name in means if re.search(r"\(.*(running|comment: over)", methods[name])]
+    running = [name for name in means if _RUNNING.search(methods[name])]
     if running:
         cause = (
             f"{running[0]!r} is a running mean, whose steps overlap. That makes false links under "

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xret.core.plan import Plan
+from xret.errors import add_note
 from xret.labelled import metadata
 from xret.labelled.coordinates import grid_mapping
 from xret.labelled.options import Options
@@ -36,4 +37,10 @@ def assemble(
             attrs["grid_mapping"] = mapping
         variables[name] = xr.Variable(dims, data, attrs)
     described = metadata.global_attrs(ds.attrs, plan.verb, state, sampling, options)
+    if sampling.axis.note:
+        add_note(described, sampling.axis.note)
+    if left_out := [
+        f"{name} ({kind})" for name, kind in state.left_out.items() if kind != "bounds"
+    ]:
+        add_note(described, f"left out of the state: {', '.join(left_out)}")
     return xr.Dataset(variables, coords, described)

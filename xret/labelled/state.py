@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.labelled.options import Names, Options
-from xret.time.axis import data_variables
+from xret.series.variables import find_series, not_series
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class State:
     targets: list[Hashable]
     #: (position in `names`, lag) of every copy; the present comes first.
     copies: tuple[tuple[int, int], ...]
+    #: The variables that xret took for no series, each with what it took it for.
+    left_out: dict[Hashable, str] = field(default_factory=dict)
 
     @property
     def texts(self) -> list[str]:
@@ -59,17 +61,18 @@ def pick(given: Names, available: Sequence[Hashable], option: str, kind: str) ->
 def find_state(
     ds: xr.Dataset, verb: str, variables: Names | None, dim: Hashable, options: Options
 ) -> State:
-    names = data_variables(ds, dim)
+    names = find_series(ds, dim)
     if variables is not None:
         extra = [name for name in ds.coords if name not in ds.dims and dim in ds[name].dims]
         names = pick(variables, [*ds.data_vars, *extra], "variables", "variables")
     elif options.model is not None:
-        names = [name for name in names if str(name) in options.model.variables]
+        along = [name for name in ds.data_vars if dim in ds[name].dims]
+        names = [name for name in along if str(name) in options.model.variables]
     for name in names:
-        if dim not in ds[name].dims or ds[name].dtype.kind not in "biuf":
+        if dim not in ds[name].dims:
             raise XretError(
-                f"{name!r} is {ds[name].dtype} on {ds[name].dims}, and a variable of the state "
-                f"must hold real numbers along {dim!r}. Leave it out of variables."
+                f"{name!r} lies on {ds[name].dims}, and a variable of the state must hold real "
+                f"numbers along {dim!r}. Leave it out of variables."
             )
     texts = [str(name) for name in names]
     if len(set(texts)) < len(texts):
@@ -92,7 +95,8 @@ def find_state(
             "from a variable to itself. Name another, or give lags= to see its own past."
         )
     copies = tuple((k, lag) for lag in (0, *lags) for k in range(len(names)))
-    return State(names, sources, targets, copies)
+    left_out = not_series(ds, dim) if variables is None and options.model is None else {}
+    return State(names, sources, targets, copies, left_out)
 
 
 def _modelled(names: list[Hashable], model: Any, dim: Hashable) -> list[Hashable]:
@@ -102,4 +106,6 @@ def _modelled(names: list[Hashable], model: Any, dim: Hashable) -> list[Hashable
             f"The model uses {missing}, which the variables along {dim!r} lack. Rename the "
             "data's variables to the model's, or add the missing ones."
         )
-    return [name for name in names if str(name) in model._targets]
+    from xret.models.model import equations_of
+
+    return [name for name in names if str(name) in equations_of(model).targets]

@@ -8,7 +8,7 @@ import xarray as xr
 from xret.errors import XretError
 from xret.labelled.history import add_history
 from xret.preprocess.serieswise import map_series, series_names
-from xret.time.axis import find_dim
+from xret.time.dimension import find_dim
 
 
 def gaussianize(

@@ -8,6 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError, warn
+from xret.series.fills import without_fills
+from xret.series.values import as_numbers, without_quantities
+from xret.series.variables import positions
+from xret.time.ages import read_age
+from xret.time.conventions import year_dates
+from xret.time.decoding import dates_along
+from xret.time.dimension import auxiliary_time, time_dim
 
 __all__ = ["Box", "box_mean", "find_grid", "select_region", "select_time"]
 
@@ -69,16 +76,22 @@ class Box:
 def select_time(ds: xr.Dataset, dim: Hashable, start: str | None, end: str | None) -> xr.Dataset:
     """Keep the steps from `start` to `end`, both included; ``"1990"`` is all of that year.
 
-    Dates are compared field by field, so any calendar and any order of the axis will do.
+    Dates are compared field by field, so any calendar and any order of the axis will do. Of
+    ages, `start` is the older.
     """
-    axis = ds[dim]
+    auxiliary = auxiliary_time(ds, dim)
+    axis = ds[dim] if auxiliary is None else xr.DataArray(auxiliary.variable, name=dim)
+    # Years that are plain numbers can be cut at 1990.5, as dates could not.
+    if year_dates(axis.variable, dim) is None and (dates := dates_along(ds, dim)) is not None:
+        axis = dates
     keep = np.ones(axis.size, bool)
     if start is not None:
         keep &= _relative_to(axis, start) >= 0
     if end is not None:
         keep &= _relative_to(axis, end) <= 0
     if not keep.any():
-        first, last = (str(value)[:10] for value in (axis.values.min(), axis.values.max()))
+        ends = axis.values.min(), axis.values.max()
+        first, last = (str(value)[:10] for value in ends[:: _direction(axis)])
         raise XretError(
             f"No step lies between {start or 'the start'} and {end or 'the end'}: {dim!r} runs "
             f"from {first} to {last}. Choose a range within that."
@@ -86,11 +99,17 @@ def select_time(ds: xr.Dataset, dim: Hashable, start: str | None, end: str | Non
     return ds.isel({dim: _compact(np.flatnonzero(keep))})
 
 
+def _direction(axis: xr.DataArray) -> int:
+    """-1 if the numbers fall as time goes on."""
+    age = read_age(axis.name, axis.attrs) if axis.dtype.kind in "iuf" else None
+    return -1 if age and not age.is_signed(axis.values) else 1
+
+
 def _relative_to(axis: xr.DataArray, text: str) -> np.ndarray:
     """Negative before the period that `text` names, zero within it and positive after."""
     if axis.dtype.kind in "iuf":
         try:
-            return axis.values - float(text)
+            return (axis.values - float(text)) * _direction(axis)
         except ValueError:
             raise XretError(
                 f"{axis.name!r} holds plain numbers, so give a number in place of {text!r}."
@@ -136,6 +155,7 @@ def select_region(ds: xr.Dataset, box: Box) -> xr.Dataset:
     A regular grid cut across its seam comes back in one piece, with rising longitudes. A
     curvilinear grid keeps the rows and columns that touch the box, with NaN outside it.
     """
+    ds = _with_positions(ds)
     for name in list(ds.data_vars):
         grid = find_grid(ds[name])
         if grid is None:
@@ -150,6 +170,11 @@ def select_region(ds: xr.Dataset, box: Box) -> xr.Dataset:
         if _is_regular(lat, lon):
             ds = _without_seam(ds, lon.name, box)
     return ds
+
+
+def _with_positions(ds: xr.Dataset) -> xr.Dataset:
+    ds = without_quantities(ds)
+    return ds.set_coords(positions(ds, time_dim(ds)))
 
 
 def _is_regular(lat: xr.DataArray, lon: xr.DataArray) -> bool:
@@ -226,7 +251,8 @@ def box_mean(ds: xr.Dataset, name: Hashable, box: Box) -> xr.DataArray:
     >>> round(float(box_mean(ds, "t", Box(0, 60, -170, -120))), 6)
     1.0
     """
-    field = ds[name]
+    ds, dim = _with_positions(ds), time_dim(ds)
+    field = (as_numbers(ds, [name], dim) if dim in ds[name].dims else ds)[name]
     grid = find_grid(field)
     if grid is None:
         raise XretError(
@@ -235,7 +261,9 @@ def box_mean(ds: xr.Dataset, name: Hashable, box: Box) -> xr.DataArray:
     inside = _inside(name, *grid, box)
     weights = _cell_area(ds, field, *grid).where(inside, 0).fillna(0)
     cut = _cut(inside, grid[1], box)
-    mean = field.isel(cut).weighted(xr.DataArray(weights.isel(cut))).mean(inside.dims)
+    part = field.isel(cut)
+    part = xr.apply_ufunc(without_fills, part, dask="parallelized", output_dtypes=[part.dtype])
+    mean = part.weighted(xr.DataArray(weights.isel(cut))).mean(inside.dims)
     kept = {key: field.attrs[key] for key in ("units", "cell_methods") if key in field.attrs}
     mean.attrs = {"long_name": f"mean of {name} over {box}", **kept}
     return mean.reset_coords(drop=True)

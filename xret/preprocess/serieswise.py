@@ -10,7 +10,9 @@ import xarray as xr
 from xret.errors import XretError
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
-from xret.time.axis import data_variables
+from xret.series.fills import without_fills
+from xret.series.values import as_numbers
+from xret.series.variables import PICKED, find_series
 
 _BATCH = 2**18  # values at a time, so that the float64 temporaries stay in cache
 _FEWEST_CELLS = 64  # NumPy is slow on shorter rows
@@ -24,7 +26,11 @@ _STALE = (
 
 def series_names(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
     """The variables to transform, of which there must be some."""
-    names = data_variables(ds, dim)
+    names = find_series(ds, dim)
+    if not names:  # a lone series is meant, whatever its name
+        along = [name for name in ds.data_vars if dim in ds[name].dims]
+        along = [name for name in along if ds[name].dtype.kind in "biuf"]
+        names = along if len(ds.data_vars) == 1 else []
     if not names:
         raise XretError(
             f"None of the variables {list(ds.data_vars)} holds numbers along {dim!r}. "
@@ -45,6 +51,8 @@ def map_series(
 
     ``long_name`` goes before each variable's own, and ``units``, if given, replaces them.
     """
+    for name in names:
+        ds = as_numbers(ds, [name], next(dim for dim in dims if dim in ds[name].dims))
     # Like variables are rechunked together, so that they share one allowance of memory.
     alike: dict[Hashable, list[Hashable]] = {}
     for name in names:
@@ -64,7 +72,7 @@ def map_series(
                 output_dtypes=[_float_type(old.dtype)],
             ).transpose(*old.dims)
             new.attrs = _attrs(old.attrs, name, long_name, units)
-            new.encoding = {k: v for k, v in old.encoding.items() if k == "grid_mapping"}
+            new.encoding = {k: v for k, v in old.encoding.items() if k in ("grid_mapping", PICKED)}
             changed[name] = new
     return ds.assign(changed)
 
@@ -91,5 +99,5 @@ def _in_batches(
     with one_blas_thread():
         for start in range(0, cells, width):
             batch = slice(start, start + width)
-            out[:, batch] = function(np.ascontiguousarray(values[:, batch]))
+            out[:, batch] = function(without_fills(np.ascontiguousarray(values[:, batch])))
     return np.moveaxis(out.reshape(moved.shape), first, last)

@@ -1,4 +1,4 @@
-"""The axis of evolution: which dimension it is, what lies along it, and its regular step."""
+"""The axis of evolution: the order of its rows, its regular step, and its gaps."""
 
 import math
 import re
@@ -9,13 +9,13 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from xret.errors import XretError
+from xret.errors import XretError, add_note
+from xret.time import ages
 from xret.time.calendars import UNITS, unit_length
+from xret.time.dimension import find_dim  # noqa: F401
 from xret.time.spacing import Grid, IrregularError, find_grid
 from xret.time.stamps import Stamps, read_stamps
 
-_USUAL_NAMES = ("time", "valid_time", "t", "time_counter", "times", "date", "year", "years")
-_LEAD_NAMES = ("lead", "lead_time", "leadtime", "step", "forecast_period")
 _BOUNDS_NAME = re.compile(r"(^|_)(bnds?|bounds?)$", re.IGNORECASE)
 _REFERENCES = ("bounds", "climatology", "grid_mapping")
 
@@ -31,6 +31,14 @@ class TimeAxis:
     step: str  # such as "1 month"
     stamps: Stamps = field(repr=False)  # in time order
     grid: Grid = field(repr=False)
+
+    @property
+    def note(self) -> str:
+        """What had to be inferred about the time, if anything."""
+        attrs = dict(self.stamps.variable.attrs)
+        if self.stamps.is_age:
+            add_note(attrs, ages.NOTE if self.stamps.scale < 0 else ages.SIGNED_NOTE)
+        return str(attrs.get("xret_inferred", ""))
 
     def label(self, positions: np.ndarray) -> xr.Variable:
         """The coordinate at any positions from 0 to the last, whole or not, present or not."""
@@ -52,60 +60,6 @@ class TimeAxis:
 
     def _part(self, span: np.ndarray, factor: np.ndarray) -> np.ndarray:
         return np.rint(span * factor).astype(np.int64) if self.stamps.in_ticks else span * factor
-
-
-def find_dim(obj: xr.Dataset | xr.DataArray, dim: Hashable | None = None) -> Hashable:
-    """The dimension along which the data evolve: ``dim`` if given, else the one that is time.
-
-    >>> find_dim(xr.DataArray(np.zeros((3, 2)), dims=["valid_time", "station"]))
-    'valid_time'
-    """
-    dims = list(obj.sizes)
-    if dim is not None:
-        if not isinstance(dim, Hashable) or dim not in dims:
-            raise XretError(f"dim={dim!r} is not a dimension. Choose one of {dims}.")
-        return dim
-    # A reference time of length 1 is no rival to the lead time beside it.
-    long = [name for name in dims if obj.sizes[name] > 1]
-    for candidates in (long, dims):
-        for is_time in (_declared_time, _holds_dates, _named_time, _holds_leads):
-            found = [name for name in candidates if is_time(obj, name)]
-            if len(found) > 1:
-                raise XretError(f"Each of {found} could be time. Choose one with dim=.")
-            if found:
-                return found[0]
-    raise XretError(f"None of the dimensions {dims} looks like time. Name it with dim=.")
-
-
-def _declared_time(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    if dim not in obj.coords:
-        return False
-    if _holds_dates(obj, dim) and _named_time(obj, dim):
-        return True  # the common case is spared the import
-    if not obj[dim].attrs:
-        return False
-    import cf_xarray  # noqa: F401
-
-    # The coordinate alone, so that faults in other variables' metadata raise no warning.
-    attrs = {key: value for key, value in obj[dim].attrs.items() if key not in _REFERENCES}
-    alone = xr.Dataset(coords={"coordinate": ("coordinate", [0], attrs)})
-    return "T" in alone.cf.axes or "time" in alone.cf.coordinates
-
-
-def _holds_dates(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    if dim not in obj.coords or obj[dim].size == 0:
-        return False
-    if obj[dim].dtype.kind == "O":
-        return hasattr(obj[dim].values.flat[0], "year")
-    return obj[dim].dtype.kind == "M" or " since " in str(obj[dim].attrs.get("units"))
-
-
-def _named_time(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    return str(dim).lower() in _USUAL_NAMES
-
-
-def _holds_leads(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    return obj[dim].dtype.kind == "m" or str(dim).lower() in _LEAD_NAMES
 
 
 def data_variables(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
@@ -156,8 +110,11 @@ def read_axis(
     stamps = read_stamps(ds, dim)
     order = _order(stamps, dim)
     stamps = stamps.take(order)
-    if dt is None:
-        _refuse_spelled_dates(stamps, dim)
+    if dt is None and stamps.variable.dtype.kind in "US":
+        raise XretError(
+            f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
+            "or give the step with dt= to take the rows as consecutive."
+        )
     try:
         grid = find_grid(stamps)
     except IrregularError as fault:
@@ -165,7 +122,7 @@ def read_axis(
             raise XretError(_irregular(fault, stamps, order, dim)) from None
         grid = Grid(np.arange(ds.sizes[dim]), dt)
     size, unit = (grid.size, grid.unit) if dt is None else (float(dt), per)
-    step = f"{size:.10g} {unit or ''}".strip()
+    step = grid.text if dt is None else f"{size:.10g} {unit or ''}".strip()
     if per is not None and per != unit:
         if unit is None:
             raise XretError(
@@ -187,24 +144,6 @@ def _check_options(dt: object, per: object) -> None:
         or not 0 < float(dt) < math.inf
     ):
         raise XretError(f"dt must be a positive number, not {dt!r}. Give its unit with per=.")
-
-
-def _refuse_spelled_dates(stamps: Stamps, dim: Hashable) -> None:
-    """Text has no step, and 19500101, 19500201, ... would pass for a step of 100 with gaps."""
-    if stamps.variable.dtype.kind in "US":
-        raise XretError(
-            f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
-            "or give the step with dt= to take the rows as consecutive."
-        )
-    if stamps.in_ticks or not 1e5 <= stamps.numbers[0] <= stamps.numbers[-1] < 3e7:
-        return
-    for spelling, scale in (("%Y%m", 1), ("%Y%m%d", 100)):
-        year, month = np.divmod(stamps.numbers // scale, 100)
-        if 1000 <= year[0] < year[-1] < 3000 and ((month >= 1) & (month <= 12)).all():
-            raise XretError(
-                f"{dim!r} holds numbers that spell dates, such as {stamps.text(0)}. Convert them "
-                f"with pandas.to_datetime(values, format={spelling!r}), or give the step with dt=."
-            )
 
 
 def _order(stamps: Stamps, dim: Hashable) -> slice | np.ndarray:

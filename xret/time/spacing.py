@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xret.time.calendars import DAY, FIXED_UNITS, SECOND, Calendar
+from xret.time.calendars import DAY, FIXED_UNITS, SECOND, Calendar, unit_length
+from xret.time.composites import Composite, Placement, composites_near
 from xret.time.stamps import Stamps
 
 # With fewer single steps than this, the "gaps" are the rule and the axis is irregular. It is
@@ -16,6 +17,8 @@ _JITTER = 0.02  # of a step
 _COARSEST_ROUNDING = 0.25  # of a step; beyond it, gaps cannot be told from rounding
 _MONTH_JITTER = 0.2  # of a month: "the 28th" and "day 15.2" wander by some days
 _SHORTEST_CHANGE = 6  # gaps in a row that can mean another frequency
+_SPARSEST = 8  # steps between the rows of a stretch that was sampled less often, not averaged
+_DENSE_STRETCH = 20  # single steps in a row that set the step of a record that is sparser elsewhere
 
 
 class IrregularError(Exception):
@@ -36,6 +39,26 @@ class Grid:
     # Given a row and a number of steps past it, the number (see Stamps) that a row there would
     # have. None where interpolation finds it.
     beyond: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    composite: Composite | None = None  # set for dekads and the like
+
+    @property
+    def per_year(self) -> int | None:
+        """The steps in a year, if they start afresh in each month or year."""
+        return None if self.composite is None else self.composite.per_year
+
+    @property
+    def mean_ticks(self) -> int:
+        """The mean length of a step that has a unit."""
+        if self.per_year:
+            return round(unit_length("year", self.calendar) / self.per_year)
+        return round(self.size * unit_length(str(self.unit), self.calendar))
+
+    @property
+    def text(self) -> str:
+        """The step in words, such as "6 hour" or "1 dekad"."""
+        if self.composite is not None and self.composite.months == 1:
+            return f"1 {self.composite.name}"
+        return f"{self.size:.10g} {self.unit or ''}".strip()
 
 
 def find_grid(stamps: Stamps) -> Grid:
@@ -51,7 +74,20 @@ def find_grid(stamps: Stamps) -> Grid:
 
 def _usual(spacing: np.ndarray) -> float:
     """A spacing that is a single step, on any axis that can pass."""
-    return float(np.quantile(spacing, _SINGLE_SHARE, method="inverted_cdf"))
+    usual = float(np.quantile(spacing, _SINGLE_SHARE, method="inverted_cdf"))
+    # A record that goes from every other day to daily is daily, whichever part is the longer.
+    shorter = spacing < 0.6 * usual
+    if shorter.any() and _longest_run(shorter)[1] >= _DENSE_STRETCH:
+        finer = _usual(spacing[shorter])
+        return finer if usual <= (_SPARSEST + 0.5) * finer else usual
+    return usual
+
+
+def _longest_run(holds: np.ndarray) -> tuple[int, int]:
+    """The start and the length of the longest run of True, of which there must be one."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    starts, lengths = edges[::2], edges[1::2] - edges[::2]
+    return int(starts[lengths.argmax()]), int(lengths.max())
 
 
 def _lattice(numbers: np.ndarray, rounding: float = 0.0) -> tuple[np.ndarray, float]:
@@ -68,7 +104,7 @@ def _lattice(numbers: np.ndarray, rounding: float = 0.0) -> tuple[np.ndarray, fl
     drift = np.abs(np.cumsum(spacing - jumps * refined))
     if drift.max() > 2 * slack:
         raise IrregularError(min(int(np.argmax(drift)) + 1, spacing.size - 1), changed=True)
-    _refuse_change(jumps > 1)
+    _refuse_change(jumps)
     position = np.concatenate([[0], np.cumsum(jumps.astype(np.int64))])
     # The roundest step that the stamps allow: 0.1, not 0.10000000149.
     doubt = np.abs(spacing - jumps * refined).max() * 2 / position[-1] + 1e-13 * refined
@@ -82,13 +118,12 @@ def _roundest(step: float, doubt: float, in_ticks: bool) -> float:
     return next(value for value in candidates if abs(value - step) <= doubt)
 
 
-def _refuse_change(gap: np.ndarray) -> None:
-    """Refuse a run of gaps too long to be chance: the data have another frequency there."""
-    edges = np.flatnonzero(np.diff(gap, prepend=False, append=False))
-    if not edges.size:
+def _refuse_change(jumps: np.ndarray) -> None:
+    """Refuse a run of wide gaps too long to be chance, as where monthly means follow days."""
+    gap = jumps > _SPARSEST
+    if not gap.any():
         return
-    starts, lengths = edges[::2], edges[1::2] - edges[::2]
-    start, length = starts[lengths.argmax()], lengths.max()
+    start, length = _longest_run(gap)
     elsewhere = (gap.sum() - length + 1) / (gap.size - length + 2)
     if length >= _SHORTEST_CHANGE and math.log(gap.size) + length * math.log(elsewhere) < -12:
         raise IrregularError(start if start else length, changed=True)
@@ -102,7 +137,35 @@ def _fixed(ticks: np.ndarray, rounding: float, calendar: str = "standard") -> Gr
 
 
 def _short_steps(stamps: Stamps, calendar: Calendar) -> Grid:
-    """Steps under a month, in a calendar that may have lost its leap days."""
+    """Steps under a month: of one length, or else starting afresh in each month or year."""
+    try:
+        return _equal_steps(stamps, calendar)
+    except IrregularError:
+        ticks = stamps.numbers
+        fits = [each.fit(ticks, calendar) for each in composites_near(_usual(np.diff(ticks)) / DAY)]
+        regular = [fit for fit in fits if fit and _usual(np.diff(fit.periods)) == 1]
+        if not regular:
+            raise
+    # Of two that fit as well, the one that leaves fewer gaps.
+    best = min(regular, key=lambda fit: (fit.wander, np.ptp(fit.periods)))
+    return _composite_steps(best, ticks, calendar)
+
+
+def _composite_steps(placed: Placement, ticks: np.ndarray, calendar: Calendar) -> Grid:
+    composite, periods = placed.composite, placed.periods
+    _refuse_change(np.diff(periods))
+    offset = ticks - composite.anchor(periods, calendar, placed.halves)
+
+    def beyond(row: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return composite.anchor(periods[row] + steps, calendar, placed.halves) + offset[row]
+
+    mean_days = unit_length("year", calendar.name) / DAY / composite.per_year
+    days = mean_days if composite.months == 1 else float(composite.first_days[1])
+    return Grid(periods - periods[0], days, "day", calendar.name, beyond, composite)
+
+
+def _equal_steps(stamps: Stamps, calendar: Calendar) -> Grid:
+    """Steps of one length, in a calendar that may have lost its leap days."""
     without = _without_leap_days(stamps, calendar)
     try:
         grid = _fixed(stamps.numbers, stamps.rounding, calendar.name)
@@ -183,7 +246,7 @@ def _months(months: np.ndarray) -> tuple[Grid, np.ndarray]:
     stride = int(_usual(jumps))
     if (jumps % stride).any():
         raise IrregularError(np.argmax(jumps % stride > 0))
-    _refuse_change(jumps > stride)
+    _refuse_change(jumps // stride)
     size, unit = (stride, "month") if stride % 12 else (stride // 12, "year")
     return Grid(count // stride, float(size), unit), count
 

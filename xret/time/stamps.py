@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,30 +11,31 @@ import pandas as pd
 import xarray as xr
 
 from xret.errors import XretError
-from xret.time.calendars import FIXED_UNITS, SECOND, UNITS, Calendar
+from xret.time import ages
+from xret.time.calendars import DAY, FIXED_UNITS, UNITS, Calendar
+from xret.time.conventions import as_dates, spelled_dates
+from xret.time.dimension import auxiliary_time
+from xret.time.parsing import parse_date, split_since, time_unit, words
 
-_SPELLINGS = {
-    **{unit + plural: unit for unit in UNITS for plural in ("", "s")},
-    **dict.fromkeys(["s", "sec", "secs"], "second"),
-    **dict.fromkeys(["min", "mins"], "minute"),
-    **dict.fromkeys(["h", "hr", "hrs"], "hour"),
-    **dict.fromkeys(["d"], "day"),
-    **dict.fromkeys(["mon", "mons"], "month"),
-    **dict.fromkeys(["yr", "yrs", "common_year", "common_years", "ad", "ce"], "year"),
-}
+_TICKS = FIXED_UNITS | {"week": 7 * DAY}
 # These describe the input's rows, and would be false of any others.
 _ROW_ATTRS = ("bounds", "climatology", "actual_range")
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """A coordinate as ``numbers``: ticks for dates and durations, else its own values."""
+    """A coordinate as ``numbers`` that rise with time.
+
+    They are ticks for dates and durations, years of the common era for ages, and else its values.
+    """
 
     variable: xr.Variable
     numbers: np.ndarray
     calendar: Calendar | None = None  # set for dates
     unit: str | None = None  # set for plain numbers whose unit is known
     rounding: float = 0.0  # how coarsely the numbers were stored
+    scale: float = 1.0  # how far the numbers move when a numeric coordinate moves by 1
+    is_age: bool = False
 
     @property
     def in_ticks(self) -> bool:
@@ -70,10 +72,10 @@ class Stamps:
         kind = self.variable.dtype.kind
         if kind == "m":
             return numbers.astype("m8[us]")
+        if self.is_age or (self.calendar is not None and kind in "iuf"):
+            return self.variable.values[0] + (numbers - self.numbers[0]) / self.scale
         if self.calendar is None:
             return numbers.astype(float)
-        if kind in "iuf":  # the axis is still encoded, and so are its labels
-            return self.variable.values[0] + (numbers - self.numbers[0]) / _tick(self.variable)
         return self.calendar.dates(numbers) if numbers.size else self.variable.values[:0].copy()
 
     def _encoding(self) -> dict[str, object]:
@@ -89,11 +91,18 @@ class Stamps:
 
 
 def read_stamps(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
-    """Read the coordinate of ``dim``. Without one, or with text, the rows are numbered."""
+    """Read the time along ``dim``. Without one, or with text that is no date, rows are numbered."""
     count = np.arange(obj.sizes[dim])
-    if dim not in obj.coords or obj[dim].dims != (dim,):
+    if (auxiliary := auxiliary_time(obj, dim)) is not None:
+        variable = _plain(auxiliary.variable, dim)
+    elif dim in obj.coords and obj[dim].dims == (dim,):
+        variable = _plain(obj[dim].variable, dim)
+    else:
         return Stamps(xr.Variable([dim], count), count.astype(float))
-    variable = _plain(obj[dim].variable, dim)
+    age = ages.read_age(dim, variable.attrs) if variable.dtype.kind in "iuf" else None
+    if age is None and variable.dtype.kind in "iufUS":
+        spelled = spelled_dates(variable)
+        variable = variable if spelled is None else spelled
     values = variable.values
     if values.dtype.kind in "US":
         return Stamps(variable, count.astype(float))
@@ -101,18 +110,44 @@ def read_stamps(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
         return Stamps(variable, values.astype("m8[us]").astype(np.int64))
     if values.dtype.kind in "MO":
         calendar = _calendar(values[0])
-        return Stamps(variable, calendar.ticks(values), calendar, rounding=_stored(variable))
-    unit = _unit(variable.attrs.get("units", dim))
-    rounding = float(np.spacing(np.abs(values).max())) if values.dtype.kind == "f" else 0.0
-    if values.dtype.kind == "f" and (values.astype(np.float32) == values).all():
-        rounding = float(np.spacing(np.float32(np.abs(values).max())))  # perhaps widened since
-    numeric = Stamps(variable, values.astype(float), unit=unit, rounding=rounding)
-    return _decoded(numeric) or numeric
+        ticks = calendar.ticks(values)
+        return Stamps(variable, ticks, calendar, rounding=_stored(variable, ticks, calendar))
+    return _numeric(variable, dim) if age is None else _ages(variable, age)
+
+
+def _numeric(variable: xr.Variable, dim: Hashable) -> Stamps:
+    """Plain numbers. Those such as "days since 1850" become ticks: only a calendar shows months."""
+    units, rounding = variable.attrs.get("units", dim), _rounding(variable.values)
+    since = split_since(units)
+    if since and since[0] in _TICKS and (dates := as_dates(variable, dim)) is not None:
+        calendar, tick = _calendar(dates.values[0]), _TICKS[since[0]]
+        return Stamps(variable, calendar.ticks(dates.values), calendar, None, rounding * tick, tick)
+    first, *rest = [since[0]] if since else words(units) or [""]
+    unit = time_unit(first) if rest in ([], ["ad"], ["ce"]) else None
+    numbers = variable.values.astype(float)
+    return Stamps(variable, numbers, unit=unit if unit in UNITS else None, rounding=rounding)
+
+
+def _ages(variable: xr.Variable, age: ages.Age) -> Stamps:
+    values = variable.values
+    scale = age.factor if age.is_signed(values) else -age.factor
+    numbers = age.origin + scale * values.astype(float)
+    # Scaling and shifting round too: 1950 - 1000 * 0.05 is not exactly 1900.
+    rounding = _rounding(values) * age.factor + float(np.spacing(np.abs(numbers).max()))
+    return Stamps(variable, numbers, None, age.unit, rounding, scale, is_age=True)
+
+
+def _rounding(values: np.ndarray) -> float:
+    if values.dtype.kind != "f":
+        return 0.0
+    was_single = (values.astype(np.float32) == values).all()  # and perhaps widened since
+    largest = np.abs(values).max()
+    return float(np.spacing(np.float32(largest) if was_single else largest))
 
 
 def _plain(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The coordinate as a NumPy array of numbers, durations, dates or text."""
-    index = variable.to_index()
+    index = variable.to_index_variable().to_index()
     if isinstance(index, pd.MultiIndex):
         raise XretError(
             f"{dim!r} is stacked from {list(index.names)}. Unstack it with "
@@ -137,7 +172,7 @@ def _plain(variable: xr.Variable, dim: Hashable) -> xr.Variable:
         values = values.astype(variable.dtype)
     if values.dtype.kind not in "iufmM" and not hasattr(values[0], "calendar"):
         values = pd.Index(list(values)).to_numpy()
-        values = values if values.dtype.kind in "iufm" else values.astype(str)
+        values = values if values.dtype.kind in "iufm" else np.array(list(values)).astype(str)
     return xr.Variable([dim], values, variable.attrs, variable.encoding)
 
 
@@ -146,39 +181,14 @@ def _calendar(date: object) -> Calendar:
     return Calendar(name, getattr(date, "has_year_zero", True))
 
 
-def _unit(units: object) -> str | None:
-    words = str(units).lower().split()
-    known = len(words) == 1 or words[1:2] in (["since"], ["ad"], ["ce"], ["a.d."], ["c.e."])
-    return _SPELLINGS.get(words[0]) if known else None
-
-
-def _tick(variable: xr.Variable) -> int:
-    """The ticks in one unit of an encoded axis."""
-    return FIXED_UNITS[str(_unit(variable.attrs["units"]))]
-
-
-def _decoded(stamps: Stamps) -> Stamps | None:
-    """Numbers such as "days since 1850-01-01" as dates, since only a calendar shows months."""
-    attrs = stamps.variable.attrs
-    if stamps.unit not in FIXED_UNITS or "since" not in str(attrs.get("units")):
-        return None
-    import cftime
-
-    try:
-        origin = cftime.num2date(0, attrs["units"], attrs.get("calendar", "standard"))
-    except ValueError:
-        return None
-    calendar, tick = _calendar(origin), _tick(stamps.variable)
-    ticks = calendar.ticks(np.array([origin])) + np.rint(stamps.numbers * tick).astype(np.int64)
-    return Stamps(stamps.variable, ticks, calendar, rounding=stamps.rounding * tick)
-
-
-def _stored(variable: xr.Variable) -> float:
+def _stored(variable: xr.Variable, ticks: np.ndarray, calendar: Calendar) -> float:
     """The ticks between neighbouring float32 values, for dates that were decoded from such."""
-    units = str(variable.encoding.get("units"))
-    if variable.encoding.get("dtype") != np.dtype("float32") or _unit(units) not in FIXED_UNITS:
+    since = split_since(variable.encoding.get("units"))
+    if variable.encoding.get("dtype") != np.dtype("float32") or not since or since[0] not in _TICKS:
         return 0.0
-    ends = xr.Variable(variable.dims, variable.values[[0, -1]])
-    ends.encoding = {"units": units, "dtype": np.dtype("float64")}
-    largest = np.abs(xr.coders.CFDatetimeCoder().encode(ends).values).max()
-    return float(np.spacing(np.float32(largest))) * FIXED_UNITS.get(str(_unit(units)), SECOND)
+    with suppress(ValueError):
+        year, month, day, *_ = parse_date(since[1])
+        origin = calendar.month_start(np.array([year * 12 + month - 1])) + (day - 1) * DAY
+        largest = np.abs(ticks[[0, -1]] - origin).max() / _TICKS[since[0]]
+        return float(np.spacing(np.float32(largest))) * _TICKS[since[0]]
+    return 0.0

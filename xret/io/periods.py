@@ -1,0 +1,124 @@
+"""Bring datasets to the periods that they all hold, averaging the finer ones if asked to."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xret.errors import XretError, add_note
+from xret.io.grids import as_slice
+from xret.series.fills import without_fills
+from xret.series.values import as_numbers
+from xret.series.variables import PICKED, find_series
+from xret.time.ages import read_age
+from xret.time.axis import TimeAxis, read_axis
+from xret.time.conventions import as_dates
+from xret.time.decoding import decode_time, without_bounds
+from xret.time.dimension import auxiliary_time
+from xret.time.matching import Periods, coarser_periods, shared_rows
+
+
+def common_periods(
+    datasets: Sequence[xr.Dataset], labels: Sequence[str], dim: Hashable, resample: bool = False
+) -> list[xr.Dataset]:
+    """Select the shared periods along `dim`, and stamp them alike."""
+    if _share_their_axis(datasets, dim):
+        return list(datasets)
+    datasets = [decode_time(ds, dim) for ds in datasets]
+    axes = [_axis(ds, label, dim) for ds, label in zip(datasets, labels, strict=True)]
+    for i, periods in enumerate(coarser_periods(axes, labels) if resample else ()):
+        if periods is not None:
+            datasets[i] = _averaged(datasets[i], dim, axes[i], periods)
+            axes[i] = _axis(datasets[i], labels[i], dim)
+    rows, chosen = shared_rows(axes, labels, dim)
+    cut = [ds.isel({dim: as_slice(own)}) for ds, own in zip(datasets, rows, strict=True)]
+    stamps = cut[chosen].variables[dim]
+    return [
+        ds if i == chosen else without_bounds(ds, dim).assign_coords({dim: stamps})
+        for i, ds in enumerate(cut)
+    ]
+
+
+def _share_their_axis(datasets: Sequence[xr.Dataset], dim: Hashable) -> bool:
+    """Whether the rows correspond as they stand. A row without a date matches no dated one."""
+    if len({ds.sizes[dim] for ds in datasets}) > 1:
+        return False
+    times = [time for ds in datasets if (time := _time(ds, dim)) is not None]
+    # Equal numbers are not equal times if they count from different origins, or the other way.
+    meanings = {
+        (
+            getattr(time.to_index(), "calendar", time.attrs.get("calendar")),
+            read_age(dim, time.attrs),
+        )
+        for time in times
+    }
+    units = {str(time.attrs["units"]) for time in times if "units" in time.attrs}
+    if len(meanings) > 1 or len(units) > 1:
+        return False
+    if not all(time.to_index().equals(times[0].to_index()) for time in times):
+        return False
+    if len(times) in (0, len(datasets)):
+        return True
+    return as_dates(times[0], dim) is None and read_age(dim, times[0].attrs) is None
+
+
+def _time(ds: xr.Dataset, dim: Hashable) -> xr.Variable | None:
+    if auxiliary := auxiliary_time(ds, dim):
+        return auxiliary.variable
+    return ds.variables[dim] if dim in ds.coords else None
+
+
+def _axis(ds: xr.Dataset, label: str, dim: Hashable) -> TimeAxis:
+    if dim not in ds.coords:
+        raise XretError(
+            f"The {ds.sizes[dim]} steps of {label} have no coordinate along {dim!r}, so they "
+            "cannot be matched to the others'. Give them their times with assign_coords."
+        )
+    try:
+        return read_axis(ds, dim)
+    except XretError as error:
+        raise XretError(f"Cannot match the times of {label} to the others'. {error}") from error
+
+
+def _averaged(ds: xr.Dataset, dim: Hashable, axis: TimeAxis, periods: Periods) -> xr.Dataset:
+    """The mean of each series over each period. Whatever else lies along `dim` is dropped."""
+    names = find_series(ds, dim)
+    ds = as_numbers(ds, names, dim).isel({dim: axis.order})
+    attrs = {key: ds[dim].attrs[key] for key in ("long_name", "axis") if key in ds[dim].attrs}
+    averaged = ds.drop_dims([dim]).assign_coords({dim: (dim, periods.starts, attrs)})
+    for name in names:
+        variable = ds.variables[name]
+        attrs = dict(variable.attrs)
+        attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} time: mean".strip()
+        add_note(attrs, f"steps of {axis.step} averaged over each {periods.name}")
+        encoding = {k: v for k, v in variable.encoding.items() if k in ("grid_mapping", PICKED)}
+        data = _means(variable, variable.get_axis_num(dim), periods)
+        averaged[name] = xr.Variable(variable.dims, data, attrs, encoding)
+    return averaged
+
+
+def _means(variable: xr.Variable, axis: int, periods: Periods) -> object:
+    first, fewest, size = periods.first_rows, periods.fewest, variable.shape[axis]
+    if variable.chunks is None:
+        return _block_means(variable.values, first, fewest, axis)
+    # Each chunk ends where a period does, so a period is read once and by one task.
+    edges = np.append(first, size)
+    cuts = np.unique(np.searchsorted(edges, np.cumsum([0, *variable.chunks[axis]])))
+    data = variable.data.rechunk({axis: tuple(np.diff(edges[cuts]).tolist())})
+
+    def of_block(block: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
+        own = slice(*cuts[block_id[axis] : block_id[axis] + 2])
+        return _block_means(block, first[own] - first[own][0], fewest[own], axis)
+
+    chunks = (*data.chunks[:axis], tuple(np.diff(cuts).tolist()), *data.chunks[axis + 1 :])
+    meta = np.empty((0,) * data.ndim, np.result_type(data.dtype, np.float32))
+    return data.map_blocks(of_block, chunks=chunks, meta=meta)
+
+
+def _block_means(block: np.ndarray, first: np.ndarray, fewest: np.ndarray, axis: int) -> np.ndarray:
+    values = np.moveaxis(without_fills(block), axis, -1)
+    valid = np.isfinite(values)
+    total = np.add.reduceat(np.where(valid, values, 0), first, axis=-1, dtype=float)
+    count = np.add.reduceat(valid, first, axis=-1, dtype=np.int32)
+    means = np.where(count >= fewest, total / np.maximum(count, 1), np.nan)
+    return np.moveaxis(means, -1, axis).astype(np.result_type(block.dtype, np.float32))
