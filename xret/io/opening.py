@@ -182,6 +182,12 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
     except (OSError, RuntimeError) as error:
         raise XretError(f"{file} is damaged ({error}). Write it again.") from error
     result.set_close(None)
+    for name, variable in result.coords.variables.items():
+        if variable.dtype.kind == "O" and "char_dim_name" in variable.encoding:
+            text = variable.values.astype(str)  # as it was before it was stored as characters
+            result = result.assign_coords(
+                {name: (variable.dims, text, variable.attrs, {"dtype": "S1"})}
+            )
     return result
 
 

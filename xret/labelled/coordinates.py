@@ -45,8 +45,11 @@ def coordinates(
                 f"Rename it first, as in ds.rename({name}='{name}_')."
             )
     coords = own | {name: _clean(variable) for name, variable in kept.items()}
-    for variable in coords.values():
-        _store_text_as_characters(variable)
+    # Only indexes: xarray reads characters as objects, which chunks="auto" refuses anywhere else.
+    for name, variable in coords.items():
+        if variable.dims == (name,) and _is_text(variable):
+            # HDF5 can crash a process that opens a file with strings twice, as notebooks do.
+            variable.encoding = {"dtype": "S1"}
     return coords
 
 
@@ -92,15 +95,8 @@ def grid_mapping(ds: xr.Dataset, state: State) -> str | None:
     return None
 
 
-def _store_text_as_characters(variable: xr.Variable) -> None:
-    """HDF5 can crash a process that opens a file with strings twice, as notebooks do."""
-    is_text = variable.dtype.kind == "U" or (
-        variable.dtype.kind in "OT"
-        and variable.chunks is None
-        and pd.api.types.infer_dtype(variable.values.ravel(), skipna=False) == "string"
-    )
-    if is_text:
-        variable.encoding = {"dtype": "S1"}
+def _is_text(variable: xr.Variable) -> bool:
+    return pd.api.types.infer_dtype(variable.values, skipna=False) == "string"
 
 
 def _clean(variable: xr.Variable) -> xr.Variable:
