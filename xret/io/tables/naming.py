@@ -6,6 +6,9 @@ from pathlib import Path
 
 from xret.io.tables.parsing.rows import Table
 
+#: A name, and the attributes that go with it.
+Named = tuple[str, dict[str, str]]
+
 _SUFFIXES = re.compile(
     r"(\.(txt|csv|tsv|tab|dat|data|asc|ascii|table|text|prn|gz|xlsx|xlsm))+$", re.IGNORECASE
 )
@@ -16,7 +19,7 @@ _WITH_UNITS = re.compile(r"(.{1,100}?) ?\[([^\]]{1,40})\]")
 _ASIDE = re.compile(r"[ (]{1,4}(missing value|https?://).*", re.IGNORECASE)
 
 
-def name_series(headings: list[str], table: Table, path: Path) -> list[tuple[str, dict[str, str]]]:
+def name_series(headings: list[str], table: Table, path: Path) -> list[Named]:
     """Give each series a distinct name, and what the file says about it."""
     stem = _SUFFIXES.sub("", path.name) or "series"
     described = [describe(heading) for heading in headings]
@@ -39,7 +42,7 @@ def name_series(headings: list[str], table: Table, path: Path) -> list[tuple[str
     return series
 
 
-def describe(heading: str) -> tuple[str, dict[str, str]]:
+def describe(heading: str) -> Named:
     """Turn a heading into a name and attributes. NetCDF allows no slash in a name."""
     name = " ".join(_ASIDE.sub("", heading[:300]).split())
     match = _WITH_UNITS.fullmatch(name)
@@ -47,7 +50,7 @@ def describe(heading: str) -> tuple[str, dict[str, str]]:
     return name.replace("/", "_"), attrs | ({"long_name": name} if "/" in name else {})
 
 
-def _only_series(table: Table, stem: str) -> tuple[str, dict[str, str]]:
+def _only_series(table: Table, stem: str) -> Named:
     name = stem if stem != "time" else "series"
     for line in reversed(table.above[-200:]):
         if match := _DESCRIPTION.match(line.strip()):

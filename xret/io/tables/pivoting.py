@@ -1,6 +1,7 @@
 """Put the rows' values in time order and, in a long table, under their station or series."""
 
 import shlex
+import unicodedata
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -41,9 +42,7 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
     codes, labels = {}, {}
     for i in pivots:
         codes[i], labels[i] = pd.factorize(records.labels[i])
-        if "" in labels[i]:
-            line = records.line_numbers[records.labels[i] == ""][0]
-            raise XretError(f"line {line} has no {records.names[i]!r}. Give every row its label.")
+        _check_labels(records, i, labels[i], remarks)
     shape = (*map(len, labels.values()), time.size)
     check_size(0, np.prod(shape, dtype=object) * len(records.series))
     place = np.ravel_multi_index((*codes.values(), step), shape)
@@ -69,6 +68,22 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
         if i not in naming:
             ds = ds.assign_coords(_coordinates(records, i, dims[i], codes[i], pivots, ds))
     return ds
+
+
+def _check_labels(records: Records, pivot: int, labels: NDArray[Any], remarks: Remarks) -> None:
+    name = records.names[pivot]
+    if "" in labels:
+        line = records.line_numbers[records.labels[pivot] == ""][0]
+        raise XretError(f"line {line} has no {name!r}. Give every row its label.")
+    spellings: dict[str, str] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if spellings.setdefault(plain, label) != label:
+            remarks.warnings.append(
+                f"{spellings[plain]!r} and {label!r} in {name!r} were kept apart. If they mean "
+                "the same, spell them alike."
+            )
+            return
 
 
 def _add(ds: xr.Dataset, name: str, series: xr.Variable, dims: list[str]) -> None:

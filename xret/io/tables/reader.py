@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xret.errors import XretError, warn
-from xret.io.repair import add_note
+from xret.errors import XretError, add_note, warn
 from xret.io.tables.missing import mask_markers
 from xret.io.tables.month_columns import month_columns
-from xret.io.tables.naming import describe, name_series
+from xret.io.tables.naming import Named, describe, name_series
 from xret.io.tables.options import Column, Remarks, TableOptions
 from xret.io.tables.parsing.columns import to_columns
 from xret.io.tables.parsing.header_lines import caption, column_headings
@@ -21,9 +20,9 @@ from xret.io.tables.parsing.lines import read_sheets
 from xret.io.tables.parsing.rows import Table, find_tables
 from xret.io.tables.pivoting import Records, arrange, coordinate_name
 from xret.io.tables.row_times import read_times
-from xret.io.tables.series import left_out, note_on
+from xret.io.tables.series import LeftOut, left_out, note_on
 from xret.io.tables.spelling.headings import find_column
-from xret.io.tables.spelling.numbers import find_decimal, to_numbers
+from xret.io.tables.spelling.numbers import find_decimal, has_dressed_numbers, to_numbers
 from xret.time import dates
 
 
@@ -93,30 +92,43 @@ class _Reading:
 
     def dataset(self) -> xr.Dataset:
         blanks = self.options.missing.words
-        verdicts = left_out(self.columns, self.headings, self.times, self.pivots, blanks)
+        unused = left_out(self.columns, self.headings, self.times, self.pivots, blanks)
         beside = [i for i in range(len(self.columns)) if i not in (*self.times.used, *self.pivots)]
-        kept = [i for i in beside if i not in verdicts]
-        counted = [i for i in beside if i in kept or verdicts[i].is_counted]
+        kept = [i for i in beside if i not in unused]
+        counted = [i for i in beside if i in kept or unused[i].is_counted]
         if len(kept) == 1 and not self.headings[kept[0]]:
-            counted = kept
+            counted = kept  # a lone series needs no number
         names = {i: describe(self.called[i]) for i in beside}
         names |= zip(counted, self._name([self.headings[i] for i in counted]), strict=True)
 
-        # `columns` names columns of the file, or else series that only pivoting will give.
+        # `columns` names the file's own columns, or else the series that reshaping gives.
         picked = self._picked(names)
         if not (picked or kept):
             raise XretError(
-                "it has dates, but no series beside them. To read a column that was taken for a "
-                f"label, name it with columns= (--columns). It has {self.called}."
+                "it has dates, but no column of numbers that is a series. To read one that was "
+                f"left out, name it with columns= (--columns). It has {self.called}."
             )
         records = self._records(picked or {i: names[i] for i in kept}, beside, bool(picked))
         ds = arrange(records, self.pivots, list(map(str, self.options.wanted)), self.remarks)
-        if self.options.wanted and not picked:
-            ds = self._selected(ds, [self.called[i] for i in beside if i not in kept])
         if not self.options.wanted:
-            unused = [i for i in verdicts if coordinate_name(self.called[i]) not in ds.coords]
-            self.remarks.notes += note_on({self.called[i]: verdicts[i].reason for i in unused})
+            self._remark_on(unused, ds)
+        elif not picked:
+            ds = self._selected(ds, [self.called[i] for i, why in unused.items() if why.reason])
         return self._finished(ds, records.times.months_averaged)
+
+    def _remark_on(self, unused: dict[int, LeftOut], ds: xr.Dataset) -> None:
+        reasons = {
+            self.called[i]: why.reason
+            for i, why in unused.items()
+            if coordinate_name(self.called[i]) not in set(ds.coords) - {"time"}
+        }
+        self.remarks.notes += note_on(reasons)
+        for i, why in unused.items():
+            if why.reason == "text" and has_dressed_numbers(self.columns[i]):
+                self.remarks.warnings.append(
+                    f"{self.called[i]!r} was left out, since entries such as "
+                    f"{next(filter(None, self.columns[i]))!r} are no plain numbers."
+                )
 
     def _headings(self) -> list[str]:
         table, warnings = self.table, self.remarks.warnings
@@ -130,11 +142,6 @@ class _Reading:
         if headings is None:
             headings = [""] * len(self.columns)
             warnings.append("the header does not fit the columns, so they are numbered.")
-        if table.sheet.encoding_is_guessed and not "".join(headings).isascii():
-            warnings.append(
-                "the text is not UTF-8 and was read as cp1252. If a name is misspelt, pass "
-                "encoding=. The numbers are not affected."
-            )
         return headings
 
     def _pivot(self, wanted: Column) -> int:
@@ -144,12 +151,10 @@ class _Reading:
             raise XretError(f"pivot={wanted!r} is no column of labels. Choose from {others}.")
         return column
 
-    def _name(self, headings: list[str]) -> list[tuple[str, dict[str, str]]]:
+    def _name(self, headings: list[str]) -> list[Named]:
         return name_series(headings, self.table, self.path)
 
-    def _picked(
-        self, names: dict[int, tuple[str, dict[str, str]]]
-    ) -> dict[int, tuple[str, dict[str, str]]]:
+    def _picked(self, names: dict[int, Named]) -> dict[int, Named]:
         """Give the columns that `columns` asks for, if every name in it is a column's."""
         by_name: dict[Column, int] = {name: i for i, (name, _) in names.items()}
         labels = {label for i in self.pivots for label in self.columns[i]}
@@ -171,9 +176,7 @@ class _Reading:
         lines, blanks = self.table.line_numbers, self.options.missing.words
         return {i: to_numbers(entries, lines, decimal, blanks) for i, entries in columns.items()}
 
-    def _records(
-        self, names: dict[int, tuple[str, dict[str, str]]], beside: list[int], are_picked: bool
-    ) -> Records:
+    def _records(self, names: dict[int, Named], beside: list[int], are_picked: bool) -> Records:
         """Read the series. A row of twelve months becomes twelve records."""
         numbers, times = self._numbers(list(names)), self.times
         rows = np.arange(len(self.table.rows))
@@ -196,14 +199,12 @@ class _Reading:
 
     def _selected(self, ds: xr.Dataset, others: list[str]) -> xr.Dataset:
         wanted = {describe(str(name))[0]: new for name, new in self.options.wanted.items()}
-        for name in wanted:
-            if name not in ds.data_vars and name not in others and not name.isdecimal():
-                raise XretError(
-                    f"columns= names {name!r}, which it does not hold. Choose from "
-                    f"{[*map(str, ds.data_vars), *others]}."
-                )
         if unknown := [name for name in wanted if name not in ds.data_vars]:
-            raise XretError(f"columns= names {unknown[0]!r}, but its series are {list(ds)}.")
+            name = next((name for name in unknown if name not in others), unknown[0])
+            raise XretError(
+                f"columns= names {name!r}, which is none of its series: {list(ds.data_vars)}."
+                + f" Those left out are {others}." * bool(others)
+            )
         _check_distinct(
             [*(new or name for name, new in wanted.items()), *set(ds.coords) - {"time"}]
         )
@@ -212,6 +213,15 @@ class _Reading:
     def _finished(self, ds: xr.Dataset, months_averaged: int) -> xr.Dataset:
         """Mask the missing values, and write down what was inferred."""
         table = self.table
+        words = [
+            *map(str, ds.variables),
+            *(ds[c].values.tolist() for c in ds.coords if c != "time"),
+        ]
+        if table.sheet.encoding_is_guessed and not f"{self.headings}{words}".isascii():
+            self.remarks.warnings.append(
+                "the text is not UTF-8 and was read as cp1252. If a name is misspelt, pass "
+                "encoding=. The numbers are not affected."
+            )
         series = {str(name): ds[name].values for name in ds.data_vars}
         notes = mask_markers(series, table, self.options.missing, self.remarks)
         for name, own in notes.items():

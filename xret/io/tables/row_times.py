@@ -15,6 +15,7 @@ from xret.io.tables.spelling.dates import read_date, read_month, read_year
 from xret.io.tables.spelling.headings import age_units, as_given, is_depth, role_of, split_units
 from xret.io.tables.spelling.numbers import find_decimal, roughly, to_numbers
 from xret.time import dates
+from xret.time.ages import read_age
 
 _LIMITS = {"month": 12, "day": 31, "day of year": 366, "hour": 24, "minute": 59}
 _SPEAKS_OF_AGES = re.compile(
@@ -58,9 +59,7 @@ def read_times(
     heading = as_given(names[at], options.time)
     years = np.array([read_year(entry) for entry in columns[at]], dtype=float)
     if role_of(heading) == "age":
-        attrs = {"long_name": heading, "units": age_units(heading)}
-        attrs = {key: text for key, text in attrs.items() if text}
-        times = RowTimes(_numbers(table, columns, options), {at}, attrs=attrs, is_age=True)
+        times = _from_ages(_numbers(table, columns, options), at, heading)
     elif kind == "number" and (role_of(heading) != "year" or np.isnan(years).any()):
         times = _from_numbers(table, _numbers(table, columns, options), heading)
     elif (years % 1).any():
@@ -123,15 +122,26 @@ def is_part_of_date(name: str, entries: list[str]) -> bool:
     return role in _LIMITS and all(_part(entry, str(role)) is not None for entry in set(entries))
 
 
+def _from_ages(ages: NDArray[Any], at: int, heading: str) -> RowTimes:
+    attrs = {"long_name": heading}
+    if units := age_units(heading):
+        attrs["units"] = units
+    if read_age("time", attrs) is None:  # the verbs know an age by these attributes alone
+        attrs["long_name"] = f"age ({heading})"
+    return RowTimes(ages, {at}, attrs=attrs, is_age=True)
+
+
 def _from_numbers(table: Table, time: NDArray[Any], heading: str) -> RowTimes:
     name = heading.lower()
     # Spreadsheets count days from 1900, so that 1928 to 2100 are these numbers.
     is_serial = time.min() > 10_000 and time.max() < 73_000 and name in ("time", "week")
-    if is_serial or name.startswith(("dat", "fecha", "yyyy")):
+    is_mangled = name != "t" and all(read_date(f"{number:.0f}") for number in time[:50])
+    if is_serial or is_mangled or name.startswith(("dat", "fecha", "yyyy")):
+        first = table.rows[0][table.layout.column]
         raise XretError(
-            f"{time[0]:.12g} on line {table.line_numbers[0]} is not a date. If it is a "
-            "spreadsheet's day number, format the column as dates, such as 1950-01-31, and save it "
-            "again. For a plain number, head the column 't'."
+            f"{first!r} on line {table.line_numbers[0]} is not a date. "
+            "If it is a spreadsheet's day number, format the column as dates, such as 1950-01-31, "
+            "and save it again. For a plain number, head the column 't'."
         )
     units = split_units(heading)[1]
     return RowTimes(time, {table.layout.column}, attrs={"units": units} if units else {})

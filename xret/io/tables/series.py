@@ -44,7 +44,8 @@ def left_out(
         if i in times.used or i in pivots:
             continue
         could_be_a_month = not any(names) and 0 < i <= 12 < len(columns)
-        if not any(entries) and not could_be_a_month and (not name or headings.is_remark(name)):
+        is_for_text = not name or headings.is_remark(name) or headings.names_stations(name)
+        if not any(entries) and is_for_text and not could_be_a_month:
             found[i] = LeftOut("", False)
         elif not is_numeric(entries, blanks):
             found[i] = LeftOut("text", False)

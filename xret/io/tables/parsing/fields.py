@@ -5,7 +5,7 @@ import re
 
 from xret.io.tables.spelling.dates import MONTH_WORD, read_date
 from xret.io.tables.spelling.headings import role_of
-from xret.io.tables.spelling.numbers import NUMBER
+from xret.io.tables.spelling.numbers import FAILED_FORMULA, NUMBER
 
 WHITESPACE = " "
 SEPARATORS = (";", "\t", "|", ",", WHITESPACE)
@@ -32,7 +32,8 @@ _HEADING = re.compile(r"(?:\S+\. (?=\S))*\S+(?: (?:\([^)]{0,40}\)|\[[^\]]{0,40}\
 
 def is_comment(line: str) -> bool:
     """Say whether a line is a comment, or empty."""
-    return line.lstrip(' \t"')[:1] in _COMMENT_MARKS
+    line = line.lstrip(' \t"')
+    return line[:1] in _COMMENT_MARKS and not FAILED_FORMULA.match(line)
 
 
 def uncommented(line: str) -> str:

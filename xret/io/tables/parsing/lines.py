@@ -27,10 +27,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Minus signs, dashes and spaces as word processors set them, and invisible marks.
+# Minus signs, dashes and spaces as word processors set them, wide digits, and invisible marks.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "-")
     | dict.fromkeys("\xa0\u202f\u2009\u3000\x0c", " ")
+    | dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 )
 _BLOCK_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)

@@ -110,6 +110,8 @@ def read_date(field: str) -> Date | None:
     if not 6 <= len(field) <= 48:
         return None
     field = field.rstrip(VALUE_MARKS + " ")
+    if field.endswith(".0") and field[:-2].isdecimal():  # 199001.0, from a column of floats
+        field = field[:-2]
     for form in _FORMS:
         if match := form.fullmatch(field):
             return _date(match.groupdict())

@@ -16,12 +16,14 @@ NUMBER = re.compile(
     r"(?:[eEdD][-+]?\d{1,3})?",
     re.ASCII,
 )
+FAILED_FORMULA = re.compile(r"#(?:n/a|div/0!|value!|num!|ref!)", re.IGNORECASE)
 BLANK = re.compile(
     r"|[*?._-]+|[+-]?(?:nan|inf|infinity)|n/?a|n\.a\.?|nd|null|none|m|missing|<na>|nat"
-    r"|#(?:n/a|div/0!|value!|num!|ref!)",  # what a spreadsheet shows where a formula fails
+    rf"|{FAILED_FORMULA.pattern}",
     re.IGNORECASE,
 )
 VALUE_MARKS = "*#†‡"
+_DRESSED = re.compile(r"[(<>~]?-?\d+([.,]\d+ ?[^\d,]{0,5}| ?[%)-])")
 # Numbers in which the key could be a thousands separator.
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
@@ -39,6 +41,12 @@ def is_numeric(column: Sequence[str], words: Sequence[str]) -> bool:
     filled = [entry for entry in column if not _is_blank(entry, words)]
     sample = filled[:: len(filled) // 200 + 1]
     return sum(map(is_number, sample)) >= len(sample) / 2
+
+
+def has_dressed_numbers(column: Sequence[str]) -> bool:
+    """Whether a column of text is mostly numbers with a sign or unit: "(0.5)", "12%", "3.5 mm"."""
+    sample = [entry for entry in column[:200] if entry]
+    return 2 * sum(_DRESSED.fullmatch(entry) is not None for entry in sample) > len(sample)
 
 
 def _is_blank(entry: str, words: Sequence[str]) -> bool:

@@ -335,11 +335,29 @@ def test_spellings_of_months(read, form, separator):
         "date time x\n1990-01-01 18:00 1\n1990-01-02 00:00 2\n",
         "year month day hour x\n1990 1 1 18 1\n1990 1 1 24 2\n",
         "year,doy,hour,x\n1990,1,18,1\n1990,2,0,2\n",
+        "date x\n1990:1:1:18 1\n1990:01:02:00:00 2\n",
         "time,x\n1990010118,1\n1990010200,2\n",
     ],
 )
 def test_spellings_of_hours(read, text):
     check(read(text), "1990-01-01 18:00", "6h", x=[1, 2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year\tDoY\tHour\tx\n-\t-\t-\tWm-2\n1990\t1\t23.5\t1\n1990\t2\t0\t2\n",
+        "#YY MM DD hh mm x\n#yr mo dy hr mn m/s\n1990 01 01 23 30 1\n1990 01 02 00 00 2\n",
+        "TIMESTAMP_START,TIMESTAMP_END,x\n199001012330,199001020000,1\n"
+        "199001020000,199001020030,2\n",
+    ],
+)
+def test_spellings_of_half_hours(read, text):
+    check(read(text), "1990-01-01 23:30", "30min", x=[1, 2])
+
+
+def test_a_failed_formula_opens_no_comment(read):
+    check(read("x,year,y\n1,1990,3\n#N/A,1991,4\n"), "1990", "YS", x=[1, nan], y=[3, 4])
 
 
 def test_days_of_a_360_day_model(read):
@@ -362,6 +380,7 @@ def test_a_simulation_keeps_its_numeric_time(read):
         "time x\n1990,0000 0,5\n1990,0833 -1234,25\n",
         'date,x\n1990-01,"0,5"\n1990-02,"-1234,25"\n',
         'date,x\n1990-01,0.5\n1990-02,"-1,234.25"\n',
+        "date,x\n199001.0,０．５\n199002.0,-1234.25\n",
         "date\t\tx\n1990-01\t\t0.5\n1990-02\t−1234.25\n",
         "date,x\n1990-02,-1234.25\n\n# a remark\n1990-01,0.5\n1990-01,0.5\n,\nMean,7\n",
         'date,note,x\n1990-01,"two\nlines",0.5\n1990-02,one,-1234.25\n',

@@ -134,6 +134,7 @@ def test_decimal(read):
         ("a,b\n0.5,0.7\n0.1,0.2\n", "needs a column of years or dates"),
         ("date,x\n1/2/90,1\n1/3/90,2\n", "leave the century open"),
         ("date,x\n32874,1\n32875,2\n", "spreadsheet's day number"),
+        ('timestamp,x\n"199,001",1.5\n"199,002",2.5\n', "'199,001' on line 2 is not a date"),
         ("date,x\n1990-02-28,1\n1990-02-29,2\n", "'1990-02-29' on line 3 is not a date"),
         ("year,month,x\n1990,12,1\n1990,13,2\n", "'13' on line 3 is no month"),
         ("date,x\n1990-01,1\n1990-01,2\n", "1990-01-01 is on lines 2 and 3"),
@@ -168,6 +169,7 @@ def test_refusals_name_the_file_and_the_cause(read, text, message):
     [
         ("date,x,y\n1990-01,1,2\n1990-02,3\n1990-03,5,6\n", "fewer than 3 fields.*line 3"),
         ("199O1 1.5\n1991 2.5\n1992 3.5\n", "fit no row and were left out.*line 1"),
+        ("year,x,y\n1990,1,(0.5)\n1991,2,(0.7)\n", r"'y' was left out.*'\(0.5\)'"),
         ("year sea level here\n1990 1 2.5\n1991 7 3.5\n", "header does not fit"),
     ],
 )

@@ -79,7 +79,26 @@ PIECES = st.sampled_from(
     [
         *["1990", "1991", "1990.5", "1990-01", "1990-02-30", "1/2/1990", "0000-01-01", "12", "1"],
         *["0", "-99.9", "1e999", "1e308", "-1e308", "0,5", "1.234", "DJF", "Jan", "year", "date"],
-        *["month", "day", "t", "time", "hour", "٣", "²", "24:61", "missing", "NaN", "*", "#", '"'],
+        *[
+            "age",
+            "(BP)",
+            "station",
+            "flag",
+            "depth",
+            "month",
+            "day",
+            "t",
+            "time",
+            "hour",
+            "٣",
+            "²",
+            "24:61",
+            "missing",
+            "NaN",
+            "*",
+            "#",
+            '"',
+        ],
         *["-", ".", *" ,;\t\n" * 6, " 0.5" * 12],
     ]
 )
@@ -97,13 +116,18 @@ def damaged_tables(draw):
 
 @pytest.mark.filterwarnings("ignore::xret.XretWarning")
 @settings(SEEDED, max_examples=500)
-@given(st.binary() | st.lists(PIECES, min_size=6, max_size=60).map("".join) | damaged_tables())
-def test_any_bytes_give_a_sound_dataset_or_our_error(read, content):
+@given(
+    st.binary() | st.lists(PIECES, min_size=6, max_size=60).map("".join) | damaged_tables(),
+    st.sampled_from([{}, {}, {}, {"time": 2}, {"time": "1 [ka]"}, {"pivot": 2}, {"columns": [3]}]),
+)
+def test_any_bytes_give_a_sound_dataset_or_our_error(read, content, options):
     try:
-        ds = read(content)
+        ds = read(content, **options)
     except XretError as error:
         sound = "index.txt" in str(error)
     else:
         time = ds.indexes["time"]
-        sound = time.is_unique and time.is_monotonic_increasing and len(ds.data_vars) > 0
+        is_age = "long_name" in ds.time.attrs
+        is_ordered = time.is_monotonic_increasing or (is_age and time.is_monotonic_decreasing)
+        sound = time.is_unique and is_ordered and len(ds.data_vars) > 0
     assert sound
