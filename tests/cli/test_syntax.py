@@ -14,6 +14,8 @@ from xret.cli import syntax
         (syntax.BASIS, "additive", "additive"),
         (syntax.BASIS, "auto", "auto"),
         (syntax.BASIS, "1,auto", ["1", "auto"]),
+        (syntax.LAGS, "0-2, 6,11..12", [0, 1, 2, 6, 11, 12]),
+        (syntax.TABLE, "a.xlsx=Monthly", ("a.xlsx", "Monthly")),
         (syntax.GROUP, 'pacific=pc1, "pc,2"', ("pacific", ["pc1", "pc,2"])),
     ],
 )
@@ -23,7 +25,13 @@ def test_values(kind, text, value):
 
 @pytest.mark.parametrize(
     ("kind", "text"),
-    [(syntax.MEMORY, "1.5"), (syntax.GROUP, "pc1,pc2"), (syntax.GROUP, "pacific=pc1,")],
+    [
+        (syntax.LAGS, "3-1"),
+        (syntax.COLUMNS, "a,=b"),
+        (syntax.MEMORY, "1.5"),
+        (syntax.GROUP, "pc1,pc2"),
+        (syntax.GROUP, "pacific=pc1,"),
+    ],
 )
 def test_what_cannot_be_read_is_answered_with_an_example(kind, text):
     with pytest.raises(click.BadParameter, match=kind.expected):

@@ -10,6 +10,7 @@ def preparation_flags() -> list[click.Option]:
     return [
         flag("--start", "First period to use: 1980, 1980-06 or 1980-06-30.", metavar="DATE"),
         flag("--end", "Last period to use, included.", metavar="DATE"),
+        switch("--resample", "Average finer inputs to the coarsest one: days to months."),
         sel(),
         flag(
             "--index",
@@ -21,6 +22,7 @@ def preparation_flags() -> list[click.Option]:
         flag("--region", "Keep the cells in this box: -30,30,120E,80W.", type=syntax.BOX),
         switch("--anomalies", "Remove the seasonal and daily cycles, and the trend."),
         flag("--detrend", "Degree of that trend; 0 keeps it.  [1]", type=int, metavar="DEGREE"),
+        switch("--no-cycle", "Remove the trend alone, and keep the cycles."),
         switch("--standardize", "Divide the anomalies by their spread for the time of year."),
         switch("--gaussianize", "Replace values by the normal scores of their ranks."),
     ]
@@ -28,8 +30,26 @@ def preparation_flags() -> list[click.Option]:
 
 def reading_flags() -> list[click.Option]:
     return [
+        flag(
+            "--time",
+            "The column or variable that holds the time, perhaps with units: 'Year [years BP]'.",
+            type=syntax.TIME,
+            multiple=True,
+        ),
+        flag(
+            "--columns",
+            "The series to keep, and new names for them: soi,enso=Nino34.",
+            type=syntax.COLUMNS,
+            multiple=True,
+        ),
+        flag(
+            "--pivot",
+            "The column that names the series or stations of a long table.",
+            type=syntax.PIVOT,
+            multiple=True,
+        ),
         flag("--missing", "More missing-value marks, or none.", type=syntax.MISSING, multiple=True),
-        flag("--table", "Which of a file's tables to read.", type=syntax.TABLE, multiple=True),
+        flag("--table", "Which table or sheet to read.", type=syntax.TABLE, multiple=True),
         flag("--decimal", "A table's decimal mark.", type=syntax.DECIMAL, multiple=True),
         flag("--encoding", "A table's encoding: cp1250.", type=syntax.ENCODING, multiple=True),
         flag("--dayfirst/--no-dayfirst", "Whether 01/02/2000 is 1 February."),

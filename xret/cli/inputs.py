@@ -1,7 +1,9 @@
 """Open the files of a command line, each with the options that are meant for it."""
 
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +11,17 @@ import xarray as xr
 
 from xret import io
 from xret.cli.console import say
-from xret.cli.syntax import Index
+from xret.cli.syntax import Index, renamed_columns
 from xret.errors import XretError
+from xret.io.combine import merge_labelled
+from xret.preprocess.regions import select_time
+from xret.time.decoding import dates_along
+from xret.time.dimension import find_dim, time_dim
 
-_SCOPED = ("missing", "table", "decimal", "encoding")
-_FOR_TABLES = ("table", "decimal", "encoding", "dayfirst")
+#: The flags that can be aimed at one file.
+_SCOPED = ("missing", "table", "decimal", "encoding", "time", "columns", "pivot")
+#: Those that go to the tables alone, if there are any, unless they are aimed.
+_FOR_TABLES = ("table", "decimal", "encoding", "dayfirst", "time", "columns", "pivot")
 
 
 class Inputs:
@@ -25,55 +33,131 @@ class Inputs:
         self._of_index = {index: _index_files(index) for index in flags["index"]}
         groups = [files for _, files in (*self._named, *self._of_index.values())]
         self.files = [file for files in groups for file in files]
+        given = {key: flags[key] for key in _SCOPED}
+        given["columns"] = [self._split_columns(text) for text in flags["columns"]]
         self._scopes = {
-            key: [(self._scope(key, pattern), value) for pattern, value in flags[key]]
+            key: [(self._scope(key, pattern), value) for pattern, value in given[key]]
             for key in _SCOPED
         }
+        self._said: set[tuple[Hashable, str]] = set()
 
     def open(self) -> xr.Dataset:
-        """Every input in one lazy dataset."""
-        groups: dict[str, tuple[dict[str, Any], list[Path]]] = {}
-        for name, files in self._named:
-            for file in files:
-                options = self._options(file) | {"name": name}
-                groups.setdefault(repr(options), (options, []))[1].append(file)
-        parts = [self._open(files, options) for options, files in groups.values()]
-        return parts[0] if len(parts) == 1 else io.merge(*parts, dim=self._flags["dim"])
+        """Every input in one lazy dataset, from --start to --end."""
+        parts = self._parts(self._named)
+        if (
+            self._flags["resample"]
+            and len(parts) == 1
+            and not any(f for _, f in self._of_index.values())
+        ):
+            raise XretError(
+                "--resample averages the finer inputs to the coarsest one's periods, and there is "
+                "only one. Add the other input, or leave it out."
+            )
+        return self._merged(parts)
 
     def of_index(self, index: Index) -> tuple[str | None, xr.Dataset | None]:
         """The variable that an index is taken from, and its own dataset if it has one."""
         variable, files = self._of_index[index]
-        return variable, self._open(files, self._options(files[0])) if files else None
+        return variable, self._merged(self._parts([(None, files)])) if files else None
+
+    def _parts(self, named: Sequence[tuple[str | None, list[Path]]]) -> list[xr.Dataset]:
+        """Open files with the same options together, since they may continue each other."""
+        has_tables = any(map(io.is_table, self.files))
+        groups: dict[str, tuple[dict[str, Any], list[Path]]] = {}
+        for name, files in named:
+            for file in files:
+                options = self._options(file, has_tables) | {"name": name}
+                groups.setdefault(repr(options), (options, []))[1].append(file)
+        return [part for options, files in groups.values() for part in self._open(files, options)]
+
+    def _open(self, files: list[Path], options: dict[str, Any]) -> list[xr.Dataset]:
+        try:
+            parts = io.open_parts(files, **options)
+        except XretError as error:
+            for key, mark in (("time", "="), ("columns", ":"), ("pivot", "=")):
+                is_general = any(files is None for files, _ in self._scopes[key])
+                if is_general and len(self.files) > 1 and f"{key}=" in str(error):
+                    cure = f"To aim the flag at one file, put FILE{mark} before its value."
+                    raise XretError(f"{error} {cure}") from error.__cause__
+            raise
+        if "xret_format" in parts[0].attrs and "target" in parts[0].coords:
+            raise XretError(f"{files[0]} is a result of xret, not data. Draw it with 'xret plot'.")
+        for part in parts:
+            self.say_inferred(part)
+        return parts
+
+    def _merged(self, parts: list[xr.Dataset]) -> xr.Dataset:
+        """Cut to the time range first, so that merging judges only the steps that are used."""
+        dim, start, end = (self._flags[key] for key in ("dim", "start", "end"))
+        labels = [part.encoding["source"] for part in parts]
+        axes = [dim if dim in part.dims else time_dim(part) for part in parts]
+        # An axis with no labels is paired by position, and so can only be cut afterwards.
+        cut_first = any(axes) and all(
+            axis is None or axis in part.coords or dates_along(part, axis) is not None
+            for part, axis in zip(parts, axes, strict=True)
+        )
+        if (start or end) and cut_first:
+            parts = [
+                part if axis is None else select_time(part, axis, start, end)
+                for part, axis in zip(parts, axes, strict=True)
+            ]
+        ds = parts[0]
+        if len(parts) > 1:
+            dim = dim if dim in axes else None
+            ds = merge_labelled(parts, labels, dim, self._flags["resample"])
+            self.say_inferred(ds)
+        if (start or end) and not cut_first:
+            ds = select_time(ds, find_dim(ds, dim), start, end)
+        return ds
+
+    def say_inferred(self, ds: xr.Dataset) -> None:
+        """Print each note once, with the variables that it concerns."""
+        names: dict[str, list[str]] = {}
+        for name, variable in ds.variables.items():
+            for note in str(variable.attrs.get("xret_inferred", "")).split("; "):
+                is_warned = note.endswith("though not declared")
+                if note and not is_warned and (name, note) not in self._said:
+                    self._said.add((name, note))
+                    names.setdefault(note, []).append(str(name))
+        for note, each in names.items():
+            more = f" and {len(each) - 6} more" * (len(each) > 6)
+            say(f"Note: {', '.join(each[:6])}{more}: {note}.")
+
+    def _inputs_matching(self, pattern: str) -> set[Path]:
+        files = {file.resolve() for file in io.expand(pattern)}
+        return files & {file.resolve() for file in self.files}
+
+    def _split_columns(self, text: str) -> tuple[str | None, dict[str, str]]:
+        """Take an input's name off the front of ``FILE:soi,enso=Nino34``."""
+        for mark in re.finditer(r"[:=](?=.)", text):
+            with suppress(XretError):
+                if mark.start() and self._inputs_matching(text[: mark.start()]):
+                    return text[: mark.start()], renamed_columns(text[mark.end() :])
+        return None, renamed_columns(text)
 
     def _scope(self, key: str, pattern: str | None) -> set[Path] | None:
-        if pattern is None:
-            return None
-        files = {file.resolve() for file in io.expand(pattern)}
-        if not files & {file.resolve() for file in self.files}:
+        files = None if pattern is None else self._inputs_matching(pattern)
+        if files == set():
             raise XretError(f"--{key} is given for {pattern}, which is not among the inputs.")
         return files
 
-    def _options(self, file: Path) -> dict[str, Any]:
-        options = {key: self._flags[key] for key in ("overlap", "dayfirst")}
+    def _options(self, file: Path, has_tables: bool) -> dict[str, Any]:
+        # With no table at all the options stay, for the library to apply or refuse.
+        skipped = _FOR_TABLES if has_tables and not io.is_table(file) else ()
+        options = {key: self._flags[key] for key in ("overlap", "dayfirst") if key not in skipped}
         for key, scopes in self._scopes.items():
-            general = [value for files, value in scopes if files is None]
+            general = [value for files, value in scopes if files is None and key not in skipped]
             values = [value for files, value in scopes if files and file.resolve() in files]
-            values = values or general
-            if key == "missing":
-                options[key] = [mark for marks in values for mark in marks] or None
+            if not (values := values or general):
+                continue
+            if key == "columns":
+                names = {old: new for each in values for old, new in each.items()}
+                options[key] = list(names) if list(names) == list(names.values()) else names
+            elif key in ("missing", "pivot"):
+                options[key] = [item for items in values for item in items]
             else:
-                options[key] = values[-1] if values else None
-        return options
-
-    def _open(self, files: list[Path], options: dict[str, Any]) -> xr.Dataset:
-        # With no table at all the options stay, for the library to refuse.
-        if not any(map(io.is_table, files)) and any(map(io.is_table, self.files)):
-            options = {key: value for key, value in options.items() if key not in _FOR_TABLES}
-        ds = io.open_dataset(files, **options)
-        if "xret_format" in ds.attrs and "target" in ds.coords:
-            raise XretError(f"{files[0]} is a result of xret, not data. Draw it with 'xret plot'.")
-        _say_inferred(ds)
-        return ds
+                options[key] = values[-1]
+        return {key: value for key, value in options.items() if value is not None}
 
 
 def _split_name(argument: str) -> tuple[str | None, list[Path]]:
@@ -90,19 +174,10 @@ def _index_files(index: Index) -> tuple[str | None, list[Path]]:
     """Tell ``VARIABLE``, ``FILE`` and ``FILE:VARIABLE`` apart."""
     source = index.source or ""
     pattern, _, variable = source.rpartition(":")
-    if pattern and not Path(source).exists():
+    # The colon of C:/data/sst_*.nc is followed by no variable's name.
+    if pattern and not Path(source).exists() and not re.search(r"[/\\*]", variable):
         return variable, io.expand(pattern)
     # A bare word is a variable, even beside a folder of that name. Nino3.4 is one too.
     if "*" in source or os.sep in source or (Path(source).suffix and Path(source).exists()):
         return None, io.expand(source)
     return index.source, []
-
-
-def _say_inferred(ds: xr.Dataset) -> None:
-    names: dict[str, list[str]] = {}
-    for name, variable in ds.variables.items():
-        note = variable.attrs.get("xret_inferred")
-        if note and not str(note).endswith("though not declared"):  # that one is a warning
-            names.setdefault(str(note), []).append(str(name))
-    for note, each in names.items():
-        say(f"Note: {', '.join(each)}: {note}.")

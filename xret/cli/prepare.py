@@ -16,19 +16,22 @@ from xret.cli.syntax import Condition, Index
 from xret.errors import XretError, warn
 from xret.io import merge
 from xret.labelled.state import pick
+from xret.labelled.where import calendar_mask
 from xret.preprocess import regions
 from xret.preprocess.anomalies import seasonal_share
-from xret.time.axis import data_variables, find_dim
+from xret.series.variables import find_series
+from xret.time.axis import read_axis
+from xret.time.dimension import find_step_dim
 
 _STRONG_CYCLE = 0.2
 
 
 def prepare(
     inputs: Inputs, flags: Mapping[str, Any], computer: Computer
-) -> tuple[xr.Dataset, xr.DataArray | None]:
+) -> tuple[xr.Dataset, xr.DataArray | str | None]:
     """The data for the verb, and its ``where``."""
     ds = inputs.open()
-    dim = find_dim(ds, flags["dim"])
+    dim = find_step_dim(ds, flags["dim"], flags["over"])
     ds = _narrowed(ds, inputs, flags, dim)
     known = [*ds.data_vars, *(name for name in ds.coords if dim in ds[name].dims and name != dim)]
     for option in ("variables", "sources", "targets"):
@@ -37,7 +40,9 @@ def prepare(
     ds = _with_loaded_indices(ds, flags["index"], computer)
     if flags["anomalies"]:
         degree = {} if flags["detrend"] is None else {"detrend": flags["detrend"]}
-        ds = ds.ret.anomalies(standardize=flags["standardize"], dim=dim, **degree)
+        ds = ds.ret.anomalies(
+            cycle=not flags["no_cycle"], standardize=flags["standardize"], dim=dim, **degree
+        )
     where = _where(ds, dim, flags["where"], earlier=flags["scheme"] == "averaged")
     if flags["gaussianize"]:
         # One transform for all steps, also in a transient ensemble: another for each step
@@ -46,7 +51,7 @@ def prepare(
         ds = ds.ret.gaussianize(dim=dim, over=over)
     if all(variable.chunks is None for variable in ds.data_vars.values()):
         # Tables are in memory. Only lazy work shows its progress, or reaches a cluster.
-        ds = ds.assign({name: ds.variables[name].chunk() for name in data_variables(ds, dim)})
+        ds = ds.assign({name: ds.variables[name].chunk() for name in find_series(ds, dim)})
     return ds, where
 
 
@@ -60,9 +65,9 @@ def _narrowed(
         if own is None:
             ds = ds.assign({index.name: _box_mean(ds, variable, index)})
         else:
-            ds = merge(ds, _box_mean(own, variable, index).rename(index.name), dim=dim)
-    if flags["start"] or flags["end"]:
-        ds = regions.select_time(ds, dim, flags["start"], flags["end"])
+            mean = _box_mean(own, variable, index).rename(index.name)
+            ds = merge(ds, mean, dim=dim, resample=flags["resample"])
+            inputs.say_inferred(ds)
     ds = select(ds, flags["sel"])
     if dim not in ds.dims:
         raise XretError(f"--sel leaves one step of {dim!r}. Give a range with --start and --end.")
@@ -143,24 +148,25 @@ def select(ds: xr.Dataset, pairs: Sequence[tuple[str, str]]) -> xr.Dataset:
 
 def _where(
     ds: xr.Dataset, dim: Hashable, conditions: Sequence[Condition], *, earlier: bool
-) -> xr.DataArray | None:
+) -> xr.DataArray | str | None:
     """With `earlier`, variables are read a step back: a step's own mean holds its noise."""
+    if not conditions:
+        return None
+    if len(conditions) == 1 and conditions[0].holds is None:
+        return conditions[0].text  # the verbs take seasons and months by name
     masks = []
     for condition in conditions:
-        if condition.variable is not None:
-            numeric = [name for name in ds.variables if ds[name].dtype.kind in "biuf"]
-            pick(condition.variable, numeric, "--where", "variables")
-            masks.append(condition.holds(ds[condition.variable]))
-            if earlier and dim in masks[-1].dims:
-                masks[-1] = masks[-1].sortby(dim).shift({dim: 1}, fill_value=False)
-                say(f"Note: for --scheme averaged, {condition.text} is read at the step before.")
-                warnings.filterwarnings("ignore", ".*a mask made from the step's own mean")
-        elif hasattr(getattr(ds[dim], "dt", None), "month"):
-            masks.append(condition.holds(ds[dim].dt.month))
-        else:
-            raise XretError(f"--where {condition.text} needs dates, and {dim!r} holds none.")
-    if not masks:
-        return None
+        if condition.holds is None:
+            masks.append(calendar_mask(condition.text, ds, dim))
+            continue
+        numeric = [name for name in ds.variables if ds[name].dtype.kind in "biuf"]
+        pick(condition.variable, numeric, "--where", "variables")
+        mask = condition.holds(ds[condition.variable])
+        if earlier and dim in mask.dims:
+            mask = _a_step_later(mask, ds, dim)
+            say(f"Note: for --scheme averaged, {condition.text} is read at the step before.")
+            warnings.filterwarnings("ignore", ".*a mask made from the step's own mean")
+        masks.append(mask)
     text = " and ".join(condition.text for condition in conditions)
     mask = functools.reduce(operator.and_, masks).rename(text)
     if mask.ndim <= 1 and not mask.load().any():
@@ -168,8 +174,14 @@ def _where(
     return mask
 
 
+def _a_step_later(mask: xr.DataArray, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
+    """Move each value to the next row in time, whatever the order of the rows."""
+    order = np.arange(ds.sizes[dim])[read_axis(ds, dim, dt=1).order]
+    return mask.isel({dim: order}).shift({dim: 1}, fill_value=False).isel({dim: np.argsort(order)})
+
+
 def check_seasonal_cycle(ds: xr.Dataset, names: Sequence[Hashable] | None, dim: Hashable) -> None:
-    shares = {name: seasonal_share(ds[name], dim) for name in names or data_variables(ds, dim)}
+    shares = {name: seasonal_share(ds[name], dim) for name in names or find_series(ds, dim)}
     strong = [f"{name} ({share:.0%})" for name, share in shares.items() if share > _STRONG_CYCLE]
     if strong:
         warn(

@@ -13,12 +13,13 @@ import click
 
 import xret
 from xret.errors import XretError
+from xret.labelled.where import parse_months
 from xret.preprocess.regions import Box
 
 if TYPE_CHECKING:
     from xret.models import Model
 
-_INITIALS = "JFMAMJJASOND"
+_MAX_LAG = 100_000
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
@@ -51,9 +52,9 @@ class Index:
 @dataclass(frozen=True)
 class Condition:
     text: str
-    #: None for the month of the year.
-    variable: str | None
-    holds: Callable[[Any], Any]
+    #: The variable and its test. Without them, the text names seasons or months.
+    variable: str | None = None
+    holds: Callable[[Any], Any] | None = None
 
 
 def _names(text: str) -> list[str]:
@@ -68,8 +69,21 @@ def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-def _integers(text: str) -> list[int]:
-    return [int(part) for part in text.split(",")]
+def _lags(text: str) -> list[int]:
+    lags: list[int] = []
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*(\d+)(?:-|\.\.)(\d+)\s*", part)
+        first, last = (int(span[1]), int(span[2])) if span else (int(part), int(part))
+        if not 0 <= last - first <= _MAX_LAG:
+            raise ValueError(text)
+        lags += range(first, last + 1)
+    return lags
+
+
+def renamed_columns(text: str) -> dict[str, str]:
+    """Give each column's new name, by its old one: ``a,new=b`` keeps "a" and renames "b"."""
+    pairs = [_pair(item) if "=" in item else (item, item) for item in _names(text)]
+    return {old.strip(): new.strip() for new, old in pairs}
 
 
 def _memory(text: str) -> int | str:
@@ -138,6 +152,15 @@ def _scoped(parse: Callable[[str], Any]) -> Callable[[str], tuple[str | None, An
     return scoped
 
 
+def _table(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
+
+
+def _columns(text: str) -> str:
+    renamed_columns(text)
+    return text
+
+
 def _bounds(text: str) -> float | list[float]:
     return _numbers(text) if "," in text else float(text)
 
@@ -165,18 +188,11 @@ def _condition(text: str) -> Condition:
     if match := re.fullmatch(r"(.+?)\s*([<>]=?)([^<>]+)", text):
         compare, limit = _COMPARISONS[match[2]], float(match[3])
         return Condition(text, match[1], lambda values: compare(values, limit))
-    months = _season(text.upper()) if text.isalpha() else _integers(text)
-    if not all(1 <= month <= 12 for month in months):
-        raise ValueError(text)
-    return Condition(text, None, lambda values: values.isin(months))
-
-
-def _season(initials: str) -> list[int]:
-    # Two initials or more occur once in the year, where a lone J or M would be a guess.
-    if not 2 <= len(initials) <= 12:
-        raise ValueError(initials)
-    first = (_INITIALS * 2).index(initials)
-    return [(first + k) % 12 + 1 for k in range(len(initials))]
+    try:
+        parse_months(text)
+    except XretError:
+        raise ValueError(text) from None  # the library's message speaks Python
+    return Condition(text)
 
 
 def joined(ctx: click.Context, param: click.Parameter, lists: Sequence[list]) -> list | None:
@@ -203,7 +219,7 @@ def by_group(
 
 
 NAMES = Parsed(_names, "NAMES", "names with commas between them, such as sst,nino34")
-LAGS = Parsed(_integers, "STEPS", "whole numbers, such as 0,1,3")
+LAGS = Parsed(_lags, "STEPS", "whole numbers or ranges, such as 0,1,3 or 0-11")
 MEMORY = Parsed(_memory, "STEPS|auto", "a whole number of steps, or auto")
 GROUP = Parsed(_group, "NAME=VARIABLES", "a name and its variables, as in pacific=pc1,pc2")
 BASIS = Parsed(_basis, "DEGREE|TERMS", "a degree, additive, auto, or terms such as '1,x,x*y'")
@@ -213,9 +229,17 @@ AT = Parsed(_scoped(_numbers), "[TARGET=]VALUES", "numbers, such as -1,0,1 or ss
 BOUNDS = Parsed(_scoped(_bounds), "[NAME=]LOW,HIGH", "a half-width, LOW,HIGH or NAME=LOW,HIGH")
 BOX = Parsed(_box, "S,N,W,E", "south,north,west,east, such as -5,5,190,240 or 5S,5N,170W,120W")
 INDEX = Parsed(_index, "NAME=[FROM:]S,N,W,E", "a name and a box, as in nino34=sst:5S,5N,170W,120W")
-WHERE = Parsed(_condition, "CONDITION", "a season (DJF), months (12,1,2) or a test ('nino34>0.5')")
+WHERE = Parsed(
+    _condition,
+    "CONDITION",
+    "a season (DJF), months (12,1,2), the word season or month, or a test ('nino34>0.5')",
+)
 SEL = Parsed(_pair, "DIM=VALUE", "a dimension and its value, such as level=500")
-TABLE = Parsed(_scoped(int), "[FILE=]N", "a whole number, counting from 1")
+TABLE = Parsed(_scoped(_table), "[FILE=]N|SHEET", "a number from 1, or a sheet's name")
+TIME = Parsed(_scoped(str), "[FILE=]NAME", "a column or a variable")
+PIVOT = Parsed(_scoped(_names), "[FILE=]NAMES", "a column, or several with commas between them")
+# Only the inputs can tell a file in front of the names from a name with a colon in it.
+COLUMNS = Parsed(_columns, "[FILE:][NEW=]OLD,...", "names, such as soi,enso=Nino34")
 MISSING = Parsed(_scoped(lambda text: text.split(",")), "[FILE=]VALUES", "values")
 DECIMAL = Parsed(_scoped(str), "[FILE=]MARK", "a point or a comma")
 ENCODING = Parsed(_scoped(str), "[FILE=]NAME", "an encoding")

@@ -69,7 +69,7 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
         ds, where = prepare(inputs, flags, machine)
         result = getattr(ds.ret, verb)(flags["variables"], where=where, **options)
         dim = result.attrs["xret_dim"]
-        if not flags["anomalies"] or flags.get("no_cycle"):
+        if not flags["anomalies"] or flags["no_cycle"]:
             check_seasonal_cycle(ds, flags["variables"], dim)
         if flags["strongest"]:
             result = result.ret.strongest("lag")
@@ -83,6 +83,8 @@ def _given_options(verb: str, flags: dict[str, Any]) -> dict[str, Any]:
     """The library's options that the user gave, checked before any file is opened."""
     if not flags["anomalies"] and (flags["detrend"] is not None or flags["standardize"]):
         raise XretError("--detrend and --standardize belong to --anomalies. Give that too.")
+    if flags["no_cycle"] and not flags["anomalies"]:
+        raise XretError("--no-cycle belongs to --anomalies. Give that too.")
     if flags["strongest"] and (verb != "transfer" or not flags["lags"]):
         raise XretError("--strongest chooses among the --lags of 'xret transfer'. Give those too.")
     names = [field.name for field in fields(Options) if field.name != "where"]
