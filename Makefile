@@ -2,14 +2,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FLOORS := $(VENV)/floors
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-floors lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/xret demo --overwrite
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+# The same tests on the oldest releases that pyproject.toml allows, in an environment of their own.
+test-floors: $(VENV)/.floors
+	$(FLOORS)/bin/pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -22,6 +27,12 @@ bench: $(VENV)/.bench
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xret needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.floors: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv --clear $(FLOORS)
+	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/constraints.txt --editable '.[dev]'
+	@touch $@
 
 $(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'

@@ -173,3 +173,14 @@ def test_a_point_of_a_curvilinear_grid_leaves_the_grids_positions():
 def test_refusals(a, b, message):
     with pytest.raises(XretError, match=message):
         merge(a, b)
+
+
+@pytest.mark.parametrize(("shift", "matches"), [(0.0024, True), (-0.0024, True), (0.003, False)])
+def test_grids_agree_to_a_thousandth_of_their_spacing(shift, matches):
+    lon = np.array([0, 2.5, 5])
+    a, b = grid("a", lon=lon), grid("b", lon=lon + shift)
+    if matches:
+        assert_array_equal(merge(a, b).lon, lon)
+    else:
+        with pytest.raises(XretError, match="do not match"):
+            merge(a, b)

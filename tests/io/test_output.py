@@ -146,3 +146,13 @@ def test_a_damaged_input_is_named_as_the_cause(tmp_path):
     with pytest.raises(XretError, match="An input could not be read"):
         write_netcdf(open_dataset(tmp_path / "in.nc"), tmp_path / "out.nc", overwrite=False)
     assert not (tmp_path / "out.nc").exists()
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_overwriting_keeps_the_permissions(tmp_path, mode):
+    path = tmp_path / "a.txt"
+    path.touch()
+    path.chmod(mode)
+    with atomic_output(path, overwrite=True) as temporary:
+        temporary.write_text("new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", mode)

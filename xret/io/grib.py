@@ -32,12 +32,11 @@ def _parts(source: Source, time_dims: tuple[str, ...]) -> list[xr.Dataset]:
         ) from error
     # No index file is written beside the input, and a damaged message is not skipped.
     settings = {"indexpath": "", "errors": "raise", "time_dims": time_dims}
+    undecoded = dict.fromkeys(["decode_times", "decode_timedelta", "mask_and_scale"], False)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # of cfgrib's own calls to xarray
-            return cfgrib.open_datasets(
-                str(source.path), backend_kwargs=settings, decode_cf=False, cache=False
-            )
+            return cfgrib.open_datasets(str(source.path), settings, cache=False, **undecoded)
     except Exception as error:  # ecCodes has errors of its own, which share no other base
         raise XretError(
             f"{source.path} cannot be read as GRIB ({error}). If it is truncated, download it "

@@ -44,7 +44,10 @@ def hint_at_unused(left_out: Mapping[Hashable, str], where: object) -> None:
             )
 
 
-def hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> None:
+def hint_at_means(
+    ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable, memory: bool = False
+) -> None:
+    """Warn of means over each step, unless ``memory`` allows for them, and of running means."""
     methods = {name: str(ds[name].attrs.get("cell_methods", "")) for name in names}
     # CF writes "time: mean", and "area: time: mean" for one method over several names.
     pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
@@ -55,12 +58,12 @@ def hint_at_means(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> N
             f"{running[0]!r} is a running mean, whose steps overlap. That makes false links under "
             "every scheme, so use the unsmoothed series if you can."
         )
-    elif means:
+    elif means and not memory:
         cause = (
             f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such means "
-            "the default forward difference underestimates links and finds false ones in reverse, "
-            'which scheme="averaged" avoids. That needs memory from step to step, and on a short '
-            'record method="linear": check its flag for weak instruments.'
+            "the default forward difference finds false links in reverse, which robust=True "
+            'avoids, and underestimates the true ones. For their size use scheme="averaged" with '
+            'method="linear", and check its flag for weak instruments.'
         )
     else:
         return

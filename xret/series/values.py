@@ -170,8 +170,8 @@ def _masked(
     count = partial(np.sum, axis=-1, keepdims=True)
     if as_stored:
         beyond &= count(~np.isnan(inside)) > 0
-    else:  # only a minority that stands apart from the rest
+    else:  # only a minority that stands apart, and is not the tail of the rest
         least, most = (each.reduce(inside, axis=-1, keepdims=True) for each in (np.fmin, np.fmax))
         near = (values > 2 * least - most) & (values < 2 * most - least)
-        beyond &= ~near & (count(beyond) < count(~np.isnan(inside)))
+        beyond &= (count(beyond & near) == 0) & (count(beyond) < count(~np.isnan(inside)))
     return np.where(beyond, np.nan, values)

@@ -39,7 +39,8 @@ def find_series(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
     ['x']
     """
     left_out = not_series(ds, dim)
-    return [name for name in ds.data_vars if dim in ds[name].dims and name not in left_out]
+    along = [name for name, variable in ds.data_vars.variables.items() if dim in variable.dims]
+    return [name for name in along if name not in left_out]
 
 
 def not_series(ds: xr.Dataset, dim: Hashable) -> dict[Hashable, str]:

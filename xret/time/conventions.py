@@ -33,7 +33,7 @@ _CALENDARS = {
 
 def holds_dates(variable: xr.Variable) -> bool:
     """Whether the values are dates already, of NumPy, cftime or Python."""
-    if variable.dtype.kind == "O" and variable.size:
+    if variable.dtype.kind == "O" and variable.size and variable.chunks is None:
         return hasattr(variable[(0,) * variable.ndim].values.item(), "year")
     return bool(variable.dtype.kind == "M")
 

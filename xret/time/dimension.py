@@ -165,7 +165,7 @@ def auxiliary_time(obj: Data, dim: Hashable) -> Auxiliary | None:
     best = _agreed(ranked[min(ranked)], dim) if ranked else _from_fields(along, dim)
     if best is None:
         return None
-    variable = best.variable.to_base_variable().compute().copy(deep=False)
+    variable = best.variable.copy(deep=False)
     add_note(variable.attrs, f"time read from {', '.join(map(repr, best.names))}")
     return Auxiliary(variable, best.names)
 
@@ -210,6 +210,7 @@ def _rank(name: Hashable, variable: xr.Variable, is_coordinate: bool) -> int | N
 
 def read_time_variable(name: Hashable, variable: xr.Variable) -> xr.Variable | None:
     """A variable as dates or ages, or None if it holds neither."""
+    variable = variable.to_base_variable().compute()
     if variable.ndim == 2:  # text, as a row of characters for each step
         texts = [b"".join(row) for row in variable.values]
         variable = xr.Variable(variable.dims[:1], np.array(texts), variable.attrs)
