@@ -91,6 +91,13 @@ def test_years_stay_years(read, head):
 def test_a_series_may_be_called_age(read):
     ds = read("year,ice age,BP\n1990,2.5,1001\n1991,3.5,1015\n1992,1.5,1003\n")
     assert list(ds) == ["ice age", "BP"]
+    ds = read("visit,age,T_MA,Ago\n1990-01,2.5,1,4\n1990-02,3.5,2,5\n")
+    assert (list(ds.time.dt.month), list(ds)) == ([1, 2], ["T_MA", "Ago"])
+
+
+def test_where_the_past_is_negative_the_lowest_comes_first(read):
+    ds = read(table("time (ka),x\n", np.arange(-29, 1)))
+    assert_array_equal(ds.x, VALUES)
 
 
 @pytest.mark.parametrize(

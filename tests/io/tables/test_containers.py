@@ -65,6 +65,13 @@ def test_sheets_are_chosen_by_name_or_number(read):
         read(book, "a.xlsx", table="C")
 
 
+def test_tables_are_numbered_through_the_whole_workbook(read):
+    book = workbook(A=ROWS, B=[*ROWS, [], ["year", "y"], [1990, 5], [1991, 6]])
+    with pytest.raises(XretError, match="3 on lines 6-7 of sheet 'B'"):
+        read(book, "a.xlsx", table="B")
+    assert_array_equal(read(book, "a.xlsx", table=3).y, [5, 6])
+
+
 def test_a_fault_is_placed_by_its_row(read):
     with pytest.raises(XretError, match="'2,O' on line 6 is not a number"):
         read(workbook(A=[[], [], *ROWS, [1992, "2,O"]]), "a.xlsx")

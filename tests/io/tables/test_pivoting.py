@@ -34,7 +34,7 @@ def check(ds, expected):
 def test_labels_become_variables(read, heading):
     frame = LONG[:48].drop(columns="station").rename(columns={"element": heading})
     frame = frame.assign(unit=["K"] * 24 + ["mm"] * 24).sample(frac=1, random_state=1)
-    with pytest.raises(XretError, match=f"is on lines.*pivot='{heading}' \\(--pivot {heading}"):
+    with pytest.raises(XretError, match=f"is on lines.*pivot='{heading}'"):
         read(csv(frame))
     ds = read(csv(frame), pivot=heading)
     check(ds[["TMAX", "TMIN"]], TRUTH.isel(station=0, drop=True).to_dataset("element"))
@@ -105,7 +105,15 @@ def test_stations_that_share_no_date_are_not_joined_in_silence(read):
         read(csv(STATIONS[12:36]))
 
 
+def test_one_repeated_date_is_no_reason_to_pivot(read):
+    frame = STATIONS[:24].drop(columns="station").assign(sky=["clear", "overcast"] * 12)
+    with pytest.raises(XretError, match="Remove one"):
+        read(csv(pd.concat([frame, frame[:1].assign(TMAX=5, sky="overcast")])))
+
+
 def test_faulty_rows(read):
+    with pytest.raises(XretError, match="one dimension twice"):
+        read(csv(STATIONS.assign(site="a")), pivot=["station", "site"])
     with pytest.raises(XretError, match=r"lines 2 and 50, with different values\. Remove one"):
         read(csv(pd.concat([STATIONS, STATIONS[:1].assign(TMAX=5)])), pivot="station")
     with pytest.raises(XretError, match="line 2 has no 'station'"):

@@ -106,7 +106,7 @@ def _doubt(doubtful: dict[float, list[str]], sure: list[float]) -> str:
     as_real = f"[{others}'none']" if others else "'none'"
     return (
         f"{' and '.join(map(_first_of, doubtful.values()))} could be real or mark missing data. "
-        f"Pass missing={as_missing} (--missing={','.join(markers)}) for a marker, or "
+        f"Pass missing={as_missing} for a marker, or "
         f"missing={as_real} for a real value."
     )
 

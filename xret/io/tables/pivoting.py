@@ -1,6 +1,5 @@
 """Put the rows' values in time order and, in a long table, under their station or series."""
 
-import shlex
 import unicodedata
 from dataclasses import dataclass
 from itertools import combinations
@@ -19,6 +18,7 @@ from xret.io.tables.row_times import RowTimes
 from xret.io.tables.spelling import headings
 from xret.io.tables.spelling.numbers import roughly
 from xret.time import dates
+from xret.time.ages import read_age
 
 
 @dataclass
@@ -37,7 +37,8 @@ class Records:
 def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Remarks) -> xr.Dataset:
     """Give the series along time, and along a dimension for each pivot that names stations."""
     time, step = np.unique(records.times.time, return_inverse=True)
-    if records.times.is_age:
+    age = read_age("time", records.times.attrs)
+    if age and not age.is_signed(time):  # the oldest comes first
         time, step = time[::-1], time.size - 1 - step
     codes, labels = {}, {}
     for i in pivots:
@@ -51,23 +52,29 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
 
     naming = [i for i in pivots if _names_series(records, i, set(labels[i]), wanted)]
     dims = {i: f"pivot {i}" if i in naming else _dimension(records.names[i]) for i in pivots}
-    ds = xr.Dataset(coords={"time": ("time", time, records.times.attrs)})
+    if len({*dims.values(), "time"}) <= len(dims):
+        names = [records.names[i] for i in pivots]
+        raise XretError(f"the columns {names} would give one dimension twice. Pivot on fewer.")
+    variables: dict[str, xr.Variable] = {}
     for name, series in records.series.items():
         values = np.full(shape, np.nan)
         values.flat[place] = series.values
         whole = xr.Variable((*dims.values(), "time"), values, series.attrs)
-        for picks in np.ndindex(*(len(labels[i]) for i in naming)):
+        # Each combination of the naming labels that some row has; with none, the whole series.
+        chosen = np.array([codes[i] for i in naming], dtype=int).reshape(len(naming), len(step)).T
+        for picks in np.unique(chosen, axis=0) if naming else [()]:
             part = whole.isel({dims[i]: k for i, k in zip(naming, picks, strict=True)})
-            rows = np.all([codes[i] == k for i, k in zip(naming, picks, strict=True)], axis=0)
-            if rows.any():
-                words = [describe(labels[i][k])[0] for i, k in zip(naming, picks, strict=True)]
-                words += [name] * (not naming or len(records.series) > 1)
-                part.attrs = part.attrs | (_units(records, rows) if naming else {})
-                _add(ds, "_".join(words), part, list(dims.values()))
-    for i in pivots:
-        if i not in naming:
-            ds = ds.assign_coords(_coordinates(records, i, dims[i], codes[i], pivots, ds))
-    return ds
+            words = [describe(labels[i][k])[0] for i, k in zip(naming, picks, strict=True)]
+            new = "_".join(words if naming and len(records.series) == 1 else [*words, name])
+            if new in (*variables, *whole.dims):
+                raise XretError(f"pivoting gives the name {new!r} twice. Rename it in the file.")
+            if naming:
+                part.attrs = part.attrs | _units(records, (chosen == picks).all(axis=1))
+            variables[new] = part
+    coords = {"time": ("time", time, records.times.attrs)}
+    for i in set(pivots) - set(naming):
+        coords |= _coordinates(records, i, dims[i], codes[i], pivots)
+    return xr.Dataset(variables, {name: c for name, c in coords.items() if name not in variables})
 
 
 def _check_labels(records: Records, pivot: int, labels: NDArray[Any], remarks: Remarks) -> None:
@@ -84,12 +91,6 @@ def _check_labels(records: Records, pivot: int, labels: NDArray[Any], remarks: R
                 "the same, spell them alike."
             )
             return
-
-
-def _add(ds: xr.Dataset, name: str, series: xr.Variable, dims: list[str]) -> None:
-    if name in ds.variables or name in dims or len({*dims, "time"}) <= len(dims):
-        raise XretError(f"pivoting gives the name {name!r} twice. Rename it in the file.")
-    ds[name] = series
 
 
 def _names_series(records: Records, pivot: int, labels: set[str], wanted: list[str]) -> bool:
@@ -120,7 +121,7 @@ def _units(records: Records, rows: NDArray[Any]) -> dict[str, str]:
 
 
 def _coordinates(
-    records: Records, pivot: int, dim: str, codes: NDArray[Any], pivots: list[int], ds: xr.Dataset
+    records: Records, pivot: int, dim: str, codes: NDArray[Any], pivots: list[int]
 ) -> dict[str, Any]:
     """Label a dimension, and add the names and positions that go with each of its labels."""
     first = np.unique(codes, return_index=True)[1]
@@ -130,7 +131,7 @@ def _coordinates(
         name, attrs = dim if i == pivot else coordinate_name(heading), describe(heading)[1]
         is_place = headings.is_place(heading)
         describes = i == pivot or is_place or "name" in headings.words(heading)
-        if describes and (entries[first][codes] == entries).all() and name not in {*coords, *ds}:
+        if describes and (entries[first][codes] == entries).all() and name not in coords:
             numbers = roughly(entries[first])
             # A station's number is text, which keeps its leading zeros.
             is_number = (is_place or dim != "station") and not np.isnan(numbers).any()
@@ -163,10 +164,8 @@ def _check_repeats(
     )
     if more := _telling_apart(records, place, pivots):
         names = [records.names[i] for i in pivots] + more
-        cure = (
-            f"The rows differ in {' and '.join(map(repr, more))}, so pass "
-            f"pivot={names if names[1:] else names[0]!r} (--pivot {shlex.quote(','.join(names))})."
-        )
+        pivot = names if names[1:] else names[0]
+        cure = f"The rows differ in {' and '.join(map(repr, more))}, so pass pivot={pivot!r}."
     raise XretError(
         f"{dates.label(records.times.time[first])} is on lines {records.line_numbers[first]} and "
         f"{records.line_numbers[second]}, with different values. {cure}"
@@ -183,11 +182,13 @@ def _telling_apart(records: Records, place: NDArray[Any], pivots: list[int]) -> 
         if len(records.series) > 1 and len(np.unique(series.values)) <= most < len(place):
             columns[name] = series.values
     rows = pd.DataFrame(columns)
+    if len(np.unique(place)) > 0.9 * len(place):  # a few repeats are more likely mistakes
+        rows = rows[[name for name in rows if _is_usual_pivot(name)]]
     # Labels recur, where remarks and row numbers do not.
     useful = [name for name in rows if 1 < rows[name].nunique() <= (len(rows) + 1) / 2]
     useful.sort(key=lambda name: not _is_usual_pivot(name))
     for names in (*combinations(useful[:20], 1), *combinations(useful[:8], 2)):
-        if not rows[list(names)].set_index(place, drop=False).reset_index().duplicated().any():
+        if not pd.MultiIndex.from_arrays([place, *(rows[name] for name in names)]).has_duplicates:
             return list(names)
     return []
 

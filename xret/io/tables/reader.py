@@ -16,7 +16,7 @@ from xret.io.tables.options import Column, Remarks, TableOptions
 from xret.io.tables.parsing.columns import to_columns
 from xret.io.tables.parsing.header_lines import caption, column_headings
 from xret.io.tables.parsing.layout import NoRowsError
-from xret.io.tables.parsing.lines import read_sheets
+from xret.io.tables.parsing.lines import Sheet, read_sheets
 from xret.io.tables.parsing.rows import Table, find_tables
 from xret.io.tables.pivoting import Records, arrange, coordinate_name
 from xret.io.tables.row_times import read_times
@@ -41,39 +41,49 @@ def read_table(path: Path, options: TableOptions, alone: bool = True) -> xr.Data
 def _choose_table(path: Path, options: TableOptions, alone: bool) -> Table:
     sheets, choice = read_sheets(path, options.encoding), options.table
     if isinstance(choice, str):
-        names = [sheet.name for sheet in sheets if sheet.name]
-        if choice in names:
-            sheets, choice = [sheets[names.index(choice)]], None
-        elif names or alone:
-            cure = f"Choose from {names}" if names else "Give the table's number, from 1"
+        by_name = {sheet.name: sheet for sheet in sheets if sheet.name}
+        if choice in by_name and len(tables := _tables([by_name[choice]], options)) == 1:
+            return tables[0]
+        if choice not in by_name and (by_name or alone):
+            cure = f"Choose from {list(by_name)}" if by_name else "Give the table's number, from 1"
             raise XretError(f"it has no sheet {choice!r}. {cure}.")
-    tables: list[Table] = []
-    failures = []
-    for sheet in sheets:
-        try:
-            tables += find_tables(sheet, options)
-        except NoRowsError as error:  # a sheet of notes, perhaps
-            failures.append((len(sheet.lines), str(error)))
-        except XretError as error:
-            raise XretError(f"in sheet {sheet.name!r}, " * bool(sheet.name) + str(error)) from None
-    if not tables:
-        raise XretError(max(failures, default=(0, "it has no sheet."))[1])
-    if len(sheets) > 1:  # a line of notes may look like a row
-        tables = [table for table in tables if len(table.rows) > 1] or tables
+        choice = None
+    tables = _tables(sheets, options)
     if len(tables) == 1 and (choice is None or not alone):
         return tables[0]
-    if choice is not None and not isinstance(choice, str) and choice <= len(tables):
+    if choice is not None and choice <= len(tables):
         return tables[choice - 1]
-    listed = "; ".join(
-        f"{i} on lines {table.line_numbers[0]}-{table.line_numbers[-1]}"
-        + f" of sheet {table.sheet.name!r}" * bool(table.sheet.name)
-        + (f" ({title[-100:]})" if (title := caption(table, table.above[-6:])) else "")
-        for i, table in enumerate(tables[:8], 1)
-    )
+    listed = "; ".join(f"{i} {_whereabouts(table)}" for i, table in enumerate(tables[:8], 1))
     raise XretError(
         f"it holds {len(tables)} table{'s' * (len(tables) > 1)}: {listed}. Choose one with "
         f"table={len(tables)} (--table {len(tables)}), for example."
     )
+
+
+def _tables(sheets: list[Sheet], options: TableOptions) -> list[Table]:
+    """Give the tables of all sheets. A sheet of notes has none, or a line that looks like a row."""
+    tables: list[Table] = []
+    failures = [(0, "it has no sheet.")]
+    for sheet in sheets:
+        try:
+            tables += find_tables(sheet, options)
+        except NoRowsError as error:
+            failures.append((len(sheet.lines), str(error)))
+        except XretError as error:
+            where = f"in sheet {sheet.name!r}, " if sheet.name else ""
+            raise XretError(f"{where}{error}") from None
+    if not tables:
+        raise XretError(max(failures)[1])  # that of the longest sheet
+    longer = [table for table in tables if len(table.rows) > 1]
+    return longer if longer and len(sheets) > 1 else tables
+
+
+def _whereabouts(table: Table) -> str:
+    text = f"on lines {table.line_numbers[0]}-{table.line_numbers[-1]}"
+    if table.sheet.name:
+        text += f" of sheet {table.sheet.name!r}"
+    title = caption(table, table.above[-6:])
+    return f"{text} ({title[-100:]})" if title else text
 
 
 class _Reading:
@@ -95,12 +105,7 @@ class _Reading:
         unused = left_out(self.columns, self.headings, self.times, self.pivots, blanks)
         beside = [i for i in range(len(self.columns)) if i not in (*self.times.used, *self.pivots)]
         kept = [i for i in beside if i not in unused]
-        counted = [i for i in beside if i in kept or unused[i].is_counted]
-        if len(kept) == 1 and not self.headings[kept[0]]:
-            counted = kept  # a lone series needs no number
-        names = {i: describe(self.called[i]) for i in beside}
-        names |= zip(counted, self._name([self.headings[i] for i in counted]), strict=True)
-
+        names = self._names(beside, unused)
         # `columns` names the file's own columns, or else the series that reshaping gives.
         picked = self._picked(names)
         if not (picked or kept):
@@ -151,8 +156,16 @@ class _Reading:
             raise XretError(f"pivot={wanted!r} is no column of labels. Choose from {others}.")
         return column
 
-    def _name(self, headings: list[str]) -> list[Named]:
-        return name_series(headings, self.table, self.path)
+    def _names(self, beside: list[int], unused: dict[int, LeftOut]) -> dict[int, Named]:
+        """Name every column that `columns` could ask for, in the same way whatever it asks."""
+        kept = [i for i in beside if i not in unused]
+        counted = [i for i in beside if i not in unused or unused[i].is_counted]
+        if len(kept) == 1 and not self.headings[kept[0]]:
+            counted = kept  # a lone series needs no number
+        names = name_series([self.headings[i] for i in counted], self.table, self.path)
+        return {i: describe(self.called[i]) for i in beside} | dict(
+            zip(counted, names, strict=True)
+        )
 
     def _picked(self, names: dict[int, Named]) -> dict[int, Named]:
         """Give the columns that `columns` asks for, if every name in it is a column's."""
@@ -172,7 +185,8 @@ class _Reading:
         decimal = self.options.decimal
         if decimal is None:
             decimal = find_decimal(list(columns.values()), self.table.layout.separator)
-            self.remarks.notes += ["the comma read as the decimal mark"] * (decimal == ",")
+            if decimal == ",":
+                self.remarks.notes.append("the comma read as the decimal mark")
         lines, blanks = self.table.line_numbers, self.options.missing.words
         return {i: to_numbers(entries, lines, decimal, blanks) for i, entries in columns.items()}
 
@@ -188,7 +202,7 @@ class _Reading:
             each, lengths = zip(*months.values(), strict=True)
             time = dates.from_fields(np.asarray(times.years)[:, None], each).ravel()
             times = replace(times, time=time, months_averaged=lengths[0])
-            names = {0: self._name([""])[0]}
+            names = {0: name_series([""], self.table, self.path)[0]}
             numbers = {0: np.column_stack([numbers[i] for i in months]).ravel()}
         series = {
             name: xr.Variable("record", numbers[i], attrs) for i, (name, attrs) in names.items()

@@ -35,7 +35,6 @@ class RowTimes:
     months_averaged: int = 0
     attrs: dict[str, str] = field(default_factory=dict)
     years: NDArray[Any] | None = None  # set if a whole year is all that a row says
-    is_age: bool = False
 
 
 def read_times(
@@ -60,15 +59,16 @@ def read_times(
     years = np.array([read_year(entry) for entry in columns[at]], dtype=float)
     if role_of(heading) == "age":
         times = _from_ages(_numbers(table, columns, options), at, heading)
-    elif kind == "number" and (role_of(heading) != "year" or np.isnan(years).any()):
+        if options.time is None:
+            _check_only_age(times, columns, names)
+        return times
+    if kind == "number" and (role_of(heading) != "year" or np.isnan(years).any()):
         times = _from_numbers(table, _numbers(table, columns, options), heading)
     elif (years % 1).any():
         times = _from_decimal_years(table, columns[at], years)
     else:
         times = _from_parts(table, columns, names, years.astype("int64"), pivots)
-    if times.is_age and options.time is None:
-        _check_only_age(times, columns, names)
-    if not times.is_age and heading == names[at] and len(times.used) == 1:
+    if heading == names[at] and len(times.used) == 1:
         _check_forwards(table, heading, options.time is not None, remarks)
     return times
 
@@ -128,7 +128,7 @@ def _from_ages(ages: NDArray[Any], at: int, heading: str) -> RowTimes:
         attrs["units"] = units
     if read_age("time", attrs) is None:  # the verbs know an age by these attributes alone
         attrs["long_name"] = f"age ({heading})"
-    return RowTimes(ages, {at}, attrs=attrs, is_age=True)
+    return RowTimes(ages, {at}, attrs=attrs)
 
 
 def _from_numbers(table: Table, time: NDArray[Any], heading: str) -> RowTimes:

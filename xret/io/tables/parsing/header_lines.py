@@ -64,7 +64,7 @@ def _stacked(table: Table, main: list[str]) -> list[str]:
     below = [line for line in table.above[at + 1 :] if _has_text(line)][:_MAX_LINES]
     for line in below:
         layer = _by_column(table, line, spans, len(main))
-        if grouped := _grouped(names, _labels(table, line)):
+        if layer and (grouped := _grouped(names, layer)):
             names = grouped
         elif layer and _gives_units(layer, names):
             units = layer

@@ -71,6 +71,7 @@ class _Candidate(NamedTuple):
     rows: int
     role: str | None
     varies: bool
+    is_plain_date: bool  # as 1950-01 is, while 195001 could be any number
 
 
 def find_layout(lines: list[str], time: str | int | None) -> Layout:
@@ -136,7 +137,10 @@ def _time_column(
     most = max((candidate.rows for candidate in candidates), default=0)
     good = [candidate for candidate in candidates if candidate.rows >= 0.6 * most]
     if any(candidate.role == "age" for candidate in good):
-        good = [c for c in good if c.varies or c.role == "age"]  # not the day a core was drilled
+        # An age beats the one day on which a core was drilled, but not dates that advance.
+        good = [c for c in good if c.varies or c.role == "age"]
+        if any(c.is_plain_date for c in good):
+            good = [c for c in good if c.role != "age" or c.is_plain_date]
     return max(
         good,
         key=lambda c: (bool(c.role), c.layout.kind != "number", bool(c.role) or c.varies),
@@ -192,16 +196,18 @@ def _judge(
     headings = [as_given(heading, time) for heading in headings or [""]]
     roles = set(map(_promise, headings))
     role = next((role for role in ("age", "year", "date") if role in roles), None)
+    is_plain_date = kind == "date" and not any(map(is_number, stamps))
     if kind == "number":
         fits = time is not None or (role in ("age", "date") and _is_ordered(roughly(stamps), 0))
     elif role == "age" or (not role and any(is_place(h) or is_depth(h) for h in headings)):
         # Unless a title gave that impression, and the header itself says "date".
-        fits = kind == "date" and ("date" in roles or not any(map(is_number, stamps)))
+        fits = is_plain_date or (kind == "date" and "date" in roles)
     else:
         fits = kind == "date" or role == "year" or _are_years(stamps, role is not None)
     if not fits:
         return None
-    return _Candidate(layout._replace(width=width), len(stamps), role, len(set(stamps)) > 1)
+    varies = len(set(stamps)) > 1
+    return _Candidate(layout._replace(width=width), len(stamps), role, varies, is_plain_date)
 
 
 def _are_years(stamps: list[str], is_headed_time: bool) -> bool:

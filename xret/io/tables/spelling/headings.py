@@ -33,7 +33,7 @@ _SPAN = r"(?:age|cal|years?|yrs?|[ay]|k(?:a|yrs?|y)|m(?:a|yrs?))"
 _ORIGINS = {
     "b2k": re.compile(rf"\b{_SPAN}*b2k\b|\bbefore (ad )?2000\b"),
     "BP": re.compile(
-        rf"\b{_SPAN}*(bp|b p|b1950)\b|\bbefore (the |ad )?(present|1950)\b|\b(ago|[km]ya)\b"
+        rf"\b{_SPAN}*(bp|b p|b1950)\b|\bbefore (the |ad )?(present|1950)\b|\w ago\b|\b[km]ya\b"
     ),
     "before": re.compile(r"\bbefore (ad )?\d{4}\b"),
     "BC": re.compile(r"\b(age|years?|yrs?) (bce?|b c)\b(?! (ad|ce))"),
@@ -98,7 +98,7 @@ def role_of(heading: str) -> str | None:
         return "age"
     if role := next((role for role, form in _ROLE_PATTERNS.items() if form.fullmatch(text)), None):
         return role
-    if _AGE.fullmatch(text):
+    if _AGE.fullmatch(text) and not re.fullmatch(r"(T.)?MA", heading):  # a moving average
         return "age"
     # "Time (s)" is a time, but "T (K)" is a temperature.
     name = words(split_units(heading)[0])
