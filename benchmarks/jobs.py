@@ -4,15 +4,17 @@ Usage: ``python -m benchmarks.jobs JOB OPTIONS_AS_JSON``
 """
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
 import dask
 import dask.array as da
+import netCDF4
 import numpy as np
 import xarray as xr
 
-import xret  # noqa: F401
+import xret
 
 
 def lazy_field(years: int, rows: int) -> xr.Dataset:
@@ -29,27 +31,39 @@ def lazy_field(years: int, rows: int) -> xr.Dataset:
 
 
 def write(folder: str, years: int, rows: int, compress: bool = False) -> None:
-    """The field as yearly NetCDF files, and an index beside them."""
+    """The field as yearly NetCDF files, and an index beside them.
+
+    Compressing takes far longer than any job, so only three years are made. The rest are copies
+    with later dates, which cost as much to read and to estimate from.
+    """
     ds = lazy_field(years, rows)
     storage = {"zlib": True, "complevel": 1, "chunksizes": (1, rows, 2 * rows)} if compress else {}
-    for year, part in ds.groupby("time.year"):
-        part.to_netcdf(Path(folder) / f"field_{year}.nc", encoding={"field": storage})
+    encoding = {"field": storage, "time": {"units": "days since 2001-01-01"}}
+    paths = [Path(folder) / f"field_{2001 + year}.nc" for year in range(years)]
+    for year, path in enumerate(paths):
+        if year < 3:
+            ds.isel(time=slice(365 * year, 365 * (year + 1))).to_netcdf(path, encoding=encoding)
+        else:
+            with netCDF4.Dataset(shutil.copy(paths[year % 3], path), "a") as file:
+                file["time"][:] = 365 * year + np.arange(365)
     index = np.random.default_rng(1).normal(size=ds.sizes["time"])
     xr.Dataset({"index": ("time", index)}, {"time": ds.time}).to_netcdf(Path(folder) / "index.nc")
 
 
-def transfer(folder: str, years: int, rows: int, files: bool, method: str, anomalies: bool) -> None:
+def read(folder: str) -> None:
+    """Read every value once, and do next to nothing with it."""
+    xret.open_dataset(f"{folder}/field_*.nc").field.data.max().compute()
+
+
+def transfer(folder: str, anomalies: bool, lazy: list[int] | None = None) -> None:
     """The main job. Its index is the hardest kind: the mean of the whole field."""
-    if files:
-        ds = xr.open_mfdataset(sorted(Path(folder).glob("field_*.nc")))
-    else:
-        ds = lazy_field(years, rows)
+    ds = lazy_field(*lazy) if lazy else xret.open_dataset(f"{folder}/field_*.nc")
     if anomalies:
         ds = ds.ret.anomalies()
     ds["index"] = ds.field.mean(["lat", "lon"])
-    ds.ret.transfer(method=method).to_netcdf(Path(folder) / "result.nc")
+    ds.ret.transfer().to_netcdf(Path(folder) / "result.nc")
 
 
 if __name__ == "__main__":
     with dask.config.set(num_workers=2):
-        {"write": write, "transfer": transfer}[sys.argv[1]](**json.loads(sys.argv[2]))
+        {"write": write, "read": read, "transfer": transfer}[sys.argv[1]](**json.loads(sys.argv[2]))

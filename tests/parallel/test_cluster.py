@@ -88,3 +88,4 @@ def test_a_worker_dies_midway(client, files, expected, tmp_path):
     with dask.config.set({"scheduler": client, **SMALL_SLABS}):
         assert_same(job(files.copy(data={"x": data})).compute(), expected)
     assert int(mark.read_text()) not in client.run(os.getpid).values()
+    client.wait_for_workers(2, timeout=120)  # closing a cluster in mid-restart can hang

@@ -1,29 +1,28 @@
 """Chunks that hold whole series, made in bounded memory from whatever chunks the input has.
 
 Files are chunked along time, and the estimates need all of time for a block of cells. Turning one
-into the other at a stroke holds the whole array. So a large array is cut into slabs of cells, and
-each slab reads the input afresh. A cluster needs no slabs: it rechunks through its workers' disks.
+into the other in memory holds the whole array, so a large array passes through a disk: a temporary
+file on one machine, and the workers' own disks on a cluster. Either way it is read once.
 """
 
 import math
 import sys
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from itertools import accumulate, pairwise
-from typing import Any
+from collections.abc import Hashable, Sequence
+from itertools import accumulate
 
-import numpy as np
 import xarray as xr
 
-from xret.errors import warn
+from xret.errors import XretError
+from xret.parallel.inputs import readable
+from xret.parallel.staging import staged
 
 Chunks = dict[Hashable, tuple[int, ...]]
 
 _MIB = 2**20
-_SLAB = "320 MiB"  # about two are in memory at a time
+_SLAB = "320 MiB"
 _BLOCK = 32 * _MIB
 _LARGEST_BLOCK = 128 * _MIB
 _GOOD_CELLS = 1024  # what the kernels need to spread their fixed costs
-_MANY_PASSES = 8
 _FEW_BLOCKS = 24  # so few cost little, however small they are
 
 
@@ -32,36 +31,40 @@ def whole_series(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> lis
 
     Nothing is broadcast or computed. If no array is dask-backed, all come back as they are.
 
-    >>> field = xr.Variable(["time", "x"], np.zeros((6, 4))).chunk({"time": 2, "x": 2})
+    >>> field = xr.Variable(["time", "x"], [[0.0] * 4] * 6).chunk({"time": 2, "x": 2})
     >>> [array.chunks for array in whole_series([field, xr.Variable("time", range(6))], ["time"])]
     [((6,), (2, 2)), ((6,),)]
     """
     if all(array.chunks is None for array in arrays):
         return list(arrays)
-    import dask
-
-    blocks = _blocks(arrays, dims)
-    slab = dask.utils.parse_bytes(dask.config.get("xret.slab-size", _SLAB))
-    large = [_is_computed(array) and array.nbytes > slab / 8 for array in arrays]
-    total = sum(array.nbytes for array, is_large in zip(arrays, large, strict=True) if is_large)
-    plain = [array.chunk(_wanted(array, blocks)) for array in arrays]
-    if total <= slab:
-        return plain
+    blocks, slab = _blocks(arrays, dims), _slab_size()
+    sizes = {i: array.nbytes for i, array in enumerate(arrays) if _is_computed(array)}
+    small = min(slab, max(sizes.values(), default=0)) / 8
+    fields = {i: arrays[i] for i, size in sizes.items() if size > small}
+    if sum(field.nbytes for field in fields.values()) <= slab:
+        return [array.chunk(_wanted(array, blocks)) for array in arrays]
+    results = {i: a.chunk(_wanted(a, blocks)) for i, a in enumerate(arrays) if i not in fields}
     if _on_cluster():
-        return [
-            _through_disk(array, blocks) if is_large else ready
-            for array, ready, is_large in zip(arrays, plain, large, strict=True)
-        ]
-    fields = [array for array, is_large in zip(arrays, large, strict=True) if is_large]
-    indices = [
-        ready
-        for array, ready, is_large in zip(arrays, plain, large, strict=True)
-        if _is_computed(array) and not is_large
-    ]
-    slabbed = iter(_by_slabs(fields, indices, blocks, slab))
-    return [
-        next(slabbed) if is_large else ready for ready, is_large in zip(plain, large, strict=True)
-    ]
+        changed = [_among_workers(field, blocks) for field in fields.values()]
+    else:
+        indices = [results[i] for i in sizes if i not in fields]
+        changed = _on_one_machine(list(fields.values()), indices, blocks, slab)
+    results.update(zip(fields, changed, strict=True))
+    return [results[i] for i in range(len(arrays))]
+
+
+def _slab_size() -> int:
+    """How many bytes of input may be rearranged in memory."""
+    import dask
+    from dask.utils import parse_bytes
+
+    setting = dask.config.get("xret.slab-size", _SLAB)
+    try:
+        if (size := parse_bytes(setting)) > 0:
+            return size
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        pass
+    raise XretError(f'The setting xret.slab-size is {setting!r}. Give a size, such as "2 GiB".')
 
 
 def _wanted(array: xr.Variable, blocks: Chunks) -> Chunks:
@@ -72,13 +75,10 @@ def _is_computed(array: xr.Variable) -> bool:
     """Whether the chunks are yet to be read or calculated, as opposed to held in memory."""
     if array.chunks is None:
         return False
-    from dask.task_spec import DataNode
+    from dask.core import istask
 
     layers = array.data.__dask_graph__().layers
-    if len(layers) > 1:
-        return True
-    chunk = next(iter(layers[array.data.name].values()))
-    return not (isinstance(chunk, np.ndarray | DataNode) or hasattr(chunk, "result"))
+    return len(layers) > 1 or istask(next(iter(layers[array.data.name].values())))
 
 
 def _on_cluster() -> bool:
@@ -110,7 +110,7 @@ def _blocks(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> Chunks:
     if _cells(given) > largest:
         return _split(given, ideal)
     if count > _FEW_BLOCKS and _cells(given) < min(ideal, 4 * _GOOD_CELLS) / 2:
-        return _merge(given, ideal, {})
+        return _merge(given, ideal)
     return given
 
 
@@ -134,22 +134,21 @@ def _split(chunks: Chunks, cells: float) -> Chunks:
     return chunks
 
 
-def _merge(chunks: Chunks, cells: float, within: Mapping[Any, tuple[int, ...]]) -> Chunks:
-    """Join chunks up to ``cells``, inner dimensions first, but never across those of ``within``."""
+def _merge(chunks: Chunks, cells: float) -> Chunks:
+    """Join chunks up to ``cells``, inner dimensions first."""
     chunks = dict(chunks)
     for dim, sizes in reversed(chunks.items()):
         longest = cells * max(sizes) / _cells(chunks)
-        edges = {0, *accumulate(within.get(dim, ()))}
         merged: list[int] = []
-        for start, size in zip(accumulate(sizes, initial=0), sizes, strict=False):
-            if start in edges or merged[-1] + size > longest:
+        for size in sizes:
+            if not merged or merged[-1] + size > longest:
                 merged.append(0)
             merged[-1] += size
         chunks[dim] = tuple(merged)
     return chunks
 
 
-def _through_disk(array: xr.Variable, blocks: Chunks) -> xr.Variable:
+def _among_workers(array: xr.Variable, blocks: Chunks) -> xr.Variable:
     """Rechunk on a cluster. Left to itself, dask picks the method by task count, not by size."""
     in_pieces = any(len(sizes) > 1 for dim, sizes in array.chunksizes.items() if dim not in blocks)
     wanted = tuple(_wanted(array, blocks).values())
@@ -158,70 +157,30 @@ def _through_disk(array: xr.Variable, blocks: Chunks) -> xr.Variable:
     )
 
 
-def _by_slabs(
-    fields: Sequence[xr.Variable], indices: Sequence[xr.Variable], blocks: Chunks, size: float
+def _on_one_machine(
+    fields: list[xr.Variable], indices: list[xr.Variable], blocks: Chunks, slab: int
 ) -> list[xr.Variable]:
-    """Rechunk the fields with no more than ``size`` bytes depending on the same reads.
-
-    Even chunks that look right get slabs: beneath them may lie a rechunk of the whole array.
-    """
-    import dask.array as da
-    from dask.base import tokenize
-
-    cells = size / sum(_series_bytes(field, blocks) for field in fields)
-    stored = max(fields, key=lambda field: field.size).chunksizes
-    slabs = _merge(_merge(blocks, cells, stored), cells, {})
-    # Every block needs the indices. If they take long, as a mean of the same field does, blocks
-    # would pile up meanwhile; so the fields are not read until the indices are there.
-    ready = sum((index.isnull().data.sum() for index in indices), da.zeros(()))
-    token = tokenize(ready.name, [field.data.name for field in fields], slabs, blocks)
-
-    def start(corner: Mapping[Hashable, int]) -> Any:
-        # One task opens a slab of all fields. dask's local schedulers run first whatever became
-        # ready last, so they finish this slab's work before they open another.
-        place = tokenize(token, [corner.get(dim, 0) for dim in slabs])
-        return ready.map_blocks(np.copy, name=f"slab-{place}", meta=np.zeros(()))
-
-    return [_read_slabs(field, blocks, slabs, start) for field in fields]
+    lazy = [*fields, *indices]
+    fields = [readable(field, lazy[:i] + lazy[i + 1 :], slab) for i, field in enumerate(fields)]
+    fields = [_for_staging(field, blocks, slab) for field in fields]
+    wanted = [tuple(_wanted(field, blocks).values()) for field in fields]
+    if not indices and [field.chunks for field in fields] == wanted[:1]:
+        return fields  # its chunks are blocks, and they have nothing to wait for
+    return staged(fields, wanted, indices, slab)
 
 
-def _read_slabs(
-    field: xr.Variable, blocks: Chunks, slabs: Chunks, start: Callable[[Any], Any]
-) -> xr.Variable:
-    import dask.array as da
-
-    from xret.parallel.reread import independent
-
-    _warn_of_decompression(field, {dim: slabs[dim] for dim in field.dims if dim in slabs})
-    cuts = [list(pairwise(accumulate(s, initial=0))) for s in _wanted(field, slabs).values()]
-    edges = [np.cumsum([0, *sizes]) for sizes in _wanted(field, blocks).values()]
-
-    def read(spans: list[tuple[int, int]]) -> Any:
-        if len(spans) < field.ndim:
-            return [read([*spans, span]) for span in cuts[len(spans)]]
-        wanted = tuple(
-            tuple(np.diff(edge[(edge >= first) & (edge <= last)]).tolist())
-            for edge, (first, last) in zip(edges, spans, strict=True)
-        )
-        part = field.data[tuple(slice(*span) for span in spans)]
-        corner = {dim: span[0] for dim, span in zip(field.dims, spans, strict=True)}
-        return independent(part, start(corner)).rechunk(wanted, method="tasks")
-
-    joined: Any = da.block(read([]))
-    return field.copy(deep=False, data=joined)
+def _for_staging(field: xr.Variable, blocks: Chunks, slab: int) -> xr.Variable:
+    """Do the part of the rechunking that needs only neighbouring chunks, and so little memory."""
+    given, wanted = dict(field.chunksizes), _wanted(field, blocks)
+    joined = {dim: sizes for dim, sizes in given.items() if dim not in blocks}
+    if all(len(sizes) == 1 for sizes in joined.values()):
+        nested = _only_cuts(given, wanted) or _only_cuts(wanted, given)
+        return field.chunk(wanted) if nested else field
+    # With a single map in each chunk, the file would be written in millions of tiny pieces.
+    share = min(2 * _BLOCK, slab / 4) / field.nbytes
+    return field.chunk(_merge(joined, share * math.prod(map(sum, joined.values()))))
 
 
-def _warn_of_decompression(array: xr.Variable, slabs: Chunks) -> None:
-    """A stored chunk is decompressed whole, however little of it a slab takes."""
-    if not any(array.encoding.get(key) for key in ("zlib", "zstd", "compression", "compressors")):
-        return
-    stored = array.encoding.get("preferred_chunks", {})
-    passes = math.prod(
-        math.ceil(min(stored.get(dim, 1), sum(sizes)) / max(sizes)) for dim, sizes in slabs.items()
-    )
-    if passes >= _MANY_PASSES:
-        warn(
-            f"To stay within memory, {array.nbytes / 1e9:.2g} GB of compressed input will be read "
-            f"{passes} times. A local cluster reads it once: create a dask.distributed.Client "
-            "first, or use --workers on the command line. Or raise the dask setting xret.slab-size."
-        )
+def _only_cuts(coarse: Chunks, fine: Chunks) -> bool:
+    """Whether each of the ``fine`` chunks lies within one of the ``coarse`` ones."""
+    return all({*accumulate(coarse[dim])} <= {*accumulate(fine[dim])} for dim in coarse)

@@ -1,0 +1,159 @@
+"""A temporary file that cannot be left behind.
+
+The file has no name in any folder, so the system takes its space back as soon as no process has it
+open, however the process ends. Within a process it is closed when the last reference to it goes.
+"""
+
+import errno
+import os
+import shutil
+import tempfile
+import threading
+import uuid
+import weakref
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from multiprocessing import AuthenticationError, reduction
+from typing import Any
+
+import numpy as np
+
+from xret.errors import XretError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_SECONDS_KEPT_BY_A_WORKER = 2
+
+_lock = threading.Lock()
+_being_written: "weakref.WeakValueDictionary[Scratch, ScratchFile]" = weakref.WeakValueDictionary()
+_by_identity: "weakref.WeakValueDictionary[str, ScratchFile]" = weakref.WeakValueDictionary()
+
+
+class ScratchFile:
+    """An open file that threads share, and that can be sent to another process of this machine."""
+
+    def __init__(self, descriptor: int | None, identity: str) -> None:
+        self._descriptor, self._identity = descriptor, identity
+        self._starts: dict[Hashable, int] = {}
+        self._end = 0
+        self._lock = threading.Lock()
+        _by_identity[identity] = self
+        if descriptor is not None:
+            # Not at exit: a thread could still be writing, and the number be given to another file.
+            weakref.finalize(self, os.close, descriptor).atexit = False
+
+    def reserve(self, label: Hashable, size: int) -> int:
+        """Where to write ``size`` bytes. A task that runs again gets the same place."""
+        with self._lock:
+            if (label, size) not in self._starts:
+                self._starts[label, size] = self._end
+                self._end += size
+            return self._starts[label, size]
+
+    def write(self, start: int, values: np.ndarray) -> None:
+        descriptor, left = self._usable(), _bytes(np.ascontiguousarray(values))
+        while left:
+            if hasattr(os, "pwrite"):
+                count = os.pwrite(descriptor, left, start)
+            else:  # Windows
+                with self._lock:
+                    os.lseek(descriptor, start, os.SEEK_SET)
+                    count = os.write(descriptor, left)
+            start, left = start + count, left[count:]
+
+    def read(self, start: int, out: np.ndarray) -> None:
+        """Fill ``out``, which must be contiguous."""
+        descriptor, left = self._usable(), _bytes(out)
+        while left:
+            if hasattr(os, "preadv"):
+                count = os.preadv(descriptor, [left], start)
+            else:  # Windows
+                with self._lock, open(descriptor, "rb", buffering=0, closefd=False) as file:
+                    file.seek(start)
+                    count = file.readinto(left)
+            if not count:
+                raise XretError("The temporary copy of the input was cut short. Check the disk.")
+            start, left = start + count, left[count:]
+
+    def _usable(self) -> int:
+        if self._descriptor is None:
+            raise XretError(
+                "This result was set up for one machine, and its temporary copy of the input "
+                "cannot be shared among these workers. Create a dask.distributed.Client before "
+                "calling xret, or compute with threads."
+            )
+        return self._descriptor
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Having no name, the file travels as an open descriptor."""
+        can_travel = self._descriptor is not None and hasattr(reduction, "DupFd")
+        return _received, (reduction.DupFd(self._usable()) if can_travel else None, self._identity)
+
+
+def _received(parcel: Any, identity: str) -> ScratchFile:
+    """A failure is raised only when the file is used, where dask can report it as a task's."""
+    try:
+        descriptor = None if parcel is None else parcel.detach()
+    except (OSError, EOFError, AuthenticationError):
+        descriptor = None
+    with _lock:
+        known = _by_identity.get(identity)
+        if known is None:
+            return ScratchFile(descriptor, identity)
+    if descriptor is not None:
+        os.close(descriptor)
+    return known
+
+
+def _bytes(values: np.ndarray) -> memoryview:
+    return values.reshape(-1).view(np.uint8).data
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """Where one calculation keeps its copy. No file exists until a task asks for it."""
+
+    name: str
+    folder: str | None  # None is the system's temporary folder
+    needed: int  # the bytes that are sure to be written
+    caller: int = field(default_factory=os.getpid)
+
+    @property
+    def in_calling_process(self) -> bool:
+        return os.getpid() == self.caller
+
+    @contextmanager
+    def writing(self) -> Iterator[ScratchFile]:
+        """This process's file, which is opened if nothing refers to one any more."""
+        folder = self.folder or tempfile.gettempdir()
+        try:
+            with _lock:
+                file = _being_written.get(self)
+                if file is None:
+                    file = _being_written[self] = self._open(folder)
+            yield file
+        except OSError as error:
+            raise XretError(self._explain(error, folder)) from error
+        if not self.in_calling_process:
+            # A worker process drops each result once it is sent. Without this reference it would
+            # open a new file for every chunk, and there is a limit to open files.
+            keeper = threading.Timer(_SECONDS_KEPT_BY_A_WORKER, lambda: file)
+            keeper.daemon = True
+            keeper.start()
+
+    def _open(self, folder: str) -> ScratchFile:
+        # A worker cannot tell how much of the copy the other workers have written already.
+        if self.in_calling_process and (free := shutil.disk_usage(folder).free) < self.needed:
+            raise OSError(errno.ENOSPC, f"only {free / 1e9:.3g} GB are free")
+        with tempfile.TemporaryFile(dir=folder, prefix="xret-") as file:
+            return ScratchFile(os.dup(file.fileno()), uuid.uuid4().hex)
+
+    def _explain(self, error: OSError, folder: str) -> str:
+        size = f" ({self.needed / 1e9:.3g} GB)" if self.needed else ""
+        full = error.errno in _NO_ROOM
+        return (
+            f"{'There is no room for' if full else 'Cannot write'} a temporary copy of the "
+            f"input{size} in {folder}: {error.strerror}. "
+            f"{'Free some space, or name' if full else 'Name'} another folder in the environment "
+            "variable DASK_TEMPORARY_DIRECTORY or the dask setting temporary-directory."
+        )
