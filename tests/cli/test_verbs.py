@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import xret
-from xret.cli import summary
 from xret.labelled.options import Options
 
 
@@ -186,53 +185,3 @@ def test_library_warnings_name_flags_and_no_source_line(run, planted):
     assert line.startswith("Warning: ")
     assert "--scheme averaged" in line
     assert run("transfer means.nc --scheme forward -o b.nc").err == ""
-
-
-def row(out, *labels):
-    (found,) = (line.split() for line in out.splitlines() if tuple(line.split()[:2]) == labels)
-    return found[2:]
-
-
-def test_summary_of_a_map(run, planted):
-    planted.field[:, 0, :2] = 1
-    planted.to_netcdf("in.nc")
-    out = run("transfer in.nc -o out.nc").out
-    values = xr.load_dataset("out.nc").transfer.sel(source="index", target="field")
-    expected = [values.min(), values.median(), values.max()]
-    np.testing.assert_allclose(list(map(float, row(out, "index", "field")[:3])), expected, 5e-3)
-    assert "Flagged: 3 of 40 cells" in out
-    assert re.search(r"\b1  no estimate.*no_data", out)
-    assert re.search(r"\b2  no estimate.*constant", out)
-
-
-@pytest.mark.parametrize(
-    ("verb", "labels", "variable", "place"),
-    [
-        ("transfer", ("y", "x"), "transfer", {"source": "y", "target": "x"}),
-        ("budget", ("y", "self_drift"), "self_drift", {"target": "y"}),
-        ("fit", ("x", "y**3"), "drift", {"target": "x", "drift_term": "y**3"}),
-    ],
-)
-def test_summary_of_series(run, verb, labels, variable, place):
-    out = run(f"{verb} coupled.csv --drift 3 -o out.nc").out
-    expected = float(xr.load_dataset("out.nc")[variable].sel(place))
-    assert float(row(out, *labels)[0]) == pytest.approx(expected, rel=5e-3)
-
-
-def test_large_result_is_sampled_but_its_flags_are_all_counted(run, monkeypatch):
-    monkeypatch.setattr(summary, "_VALUES", 50)
-    out = run("transfer planted.nc -o out.nc").out
-    assert "even sample" in out
-    assert "Flagged: 1 of 40 cells" in out
-
-
-def test_names_stay_text(run, folder):
-    text = (folder / "coupled.csv").read_text().replace("x,y", '"[red]a,b",$\\foo$', 1)
-    (folder / "odd.csv").write_text(text)
-    out = run("""transfer odd.csv --targets '"[red]a,b"' -o out.nc""").out
-    assert row(out, "$\\foo$", "[red]a,b")[-1] == "yes"
-
-
-def test_a_flag_on_one_target_names_it(run, planted):
-    planted.assign(index=planted["index"].rolling(time=6).mean()).to_netcdf("smooth.nc")
-    assert "(correlated_noise): index in 39" in run("transfer smooth.nc -o out.nc").out

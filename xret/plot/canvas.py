@@ -110,7 +110,7 @@ class Panels:
         if not (level.notes and sentences):
             return
         first = self.axes[0]
-        width = self.figure.get_figwidth() if self.ours else inches(first)[0]
+        width = self.figure.get_figwidth() if self.ours else 1.3 * inches(first)[0]
         letters = max(int(_LETTERS_PER_INCH * width * 10 / mpl.rcParams["font.size"]), 30)
         lines = [
             line
