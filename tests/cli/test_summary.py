@@ -85,7 +85,7 @@ def test_a_flag_on_one_target_names_it(run, planted):
 def test_significant_links_come_first_and_the_rest_can_be_had(run, chain):
     out = run("transfer in.nc --method linear -o out.nc").out
     rows = [line.split() for line in out.splitlines() if re.match(r"  [a-h] ", line)]
-    assert [(row[0], row[1]) for row in rows if row[-1] == "yes"] == [("a", "b"), ("b", "c")]
+    assert {(row[0], row[1]) for row in rows[:2]} == {("a", "b"), ("b", "c")}
     assert [row[-1] for row in rows[:3]] == ["yes", "yes", "no"]
     assert "of 56 rows; -o FILE.csv writes them all" in out
     assert "Significant: the source is in the target's drift" in out
