@@ -86,7 +86,9 @@ def test_significant_links_come_first_and_the_rest_can_be_had(run, chain):
     out = run("transfer in.nc --method linear -o out.nc").out
     rows = [line.split() for line in out.splitlines() if re.match(r"  [a-h] ", line)]
     assert {(row[0], row[1]) for row in rows[:2]} == {("a", "b"), ("b", "c")}
-    assert [row[-1] for row in rows[:3]] == ["yes", "yes", "no"]
+    failed = [row[-1] == "no" for row in rows]
+    assert failed == sorted(failed)
+    assert failed[-1]
     assert "of 56 rows; -o FILE.csv writes them all" in out
     assert "Significant: the source is in the target's drift" in out
 

@@ -96,3 +96,15 @@ def test_seasons_and_hours_of_a_short_record_follow_the_calendar():
     days, hours = dated(400, "D").time.dt, dated(100, "30min").time.dt
     for mask in (days.month.isin([4, 6, 8]), days.year > 1950, hours.hour > 11):
         assert follows_the_calendar(mask, "time")
+
+
+def test_months_come_from_dates_that_are_not_the_coordinate():
+    ds = dated()
+    spelled = ds.assign(date=ds.time.dt.year * 100 + ds.time.dt.month).drop_vars("time")
+    xr.testing.assert_equal(linear(spelled, "DJF"), linear(ds, "DJF"))
+
+
+def test_a_month_coordinate_left_by_groupby_is_no_obstacle():
+    ds = dated()
+    ds = ds.groupby("time.month") - ds.groupby("time.month").mean()
+    assert linear(ds, "month").month.values.tolist() == list(range(1, 13))

@@ -207,3 +207,10 @@ def test_without_the_cycle_only_the_trend_goes(freq, n):
     np.testing.assert_allclose(x.ret.anomalies(cycle=False), expected, atol=1e-9)
     scaled = x.ret.anomalies(standardize=True, cycle=False)
     np.testing.assert_allclose(scaled, expected / np.nanstd(expected), atol=1e-9)
+
+
+def test_dekads_keep_in_step_with_the_year():
+    months = xr.date_range("1950", periods=12 * 60, freq="MS").values
+    time = np.add.outer(months, np.array([0, 10, 20], "m8[D]")).ravel()
+    x = xr.DataArray(np.cos(2 * np.pi * np.arange(time.size) / 36), {"time": time})
+    assert abs(x.ret.anomalies()).max() < 1e-3

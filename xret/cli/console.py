@@ -1,6 +1,7 @@
 """Messages and progress. They go to standard error, and results to standard output."""
 
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -9,9 +10,9 @@ from typing import Any
 
 import click
 
-_VALUE = (
-    r"""(?:"[^"\s]*"|'[^'\s]*'|\[[^\]]*\]|xret\.Model\(\.\.\.\)|True|False|None|-?\d+(?:\.\d+)?)"""
-)
+_STRING = r"""(?:"[^"]*"|'[^']*')"""
+_LIST = rf"""\[(?:{_STRING}|[^\]"'])*\]"""
+_VALUE = rf"(?:{_STRING}|{_LIST}|xret\.Model\(\.\.\.\)|True|False|None|-?\d+(?:\.\d+)?)"
 _KEYWORD = re.compile(rf"(?<![^\s(])([a-z]+)=({_VALUE})?(?!\w)")
 _SPELLINGS = {
     "alpha=None": "--no-marks",
@@ -51,7 +52,7 @@ def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = 
     """
 
     def respell(match: re.Match[str]) -> str:
-        name, value = match[1], re.sub(r"""["'\[\]]""", "", match[2] or "").replace(", ", ",")
+        name, value = match[1], _as_typed(match[2] or "")
         switches = {"True": f"--{name}", "False": f"--no-{name}"}
         flag = switches.get(value, _RENAMED.get(name, f"--{name}"))
         typed = any("=" in each and message.startswith(each, match.start()) for each in arguments)
@@ -62,6 +63,17 @@ def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = 
     for python, shell in _CURES.items():
         message = re.sub(python, shell, message)
     return _KEYWORD.sub(respell, message)
+
+
+def _as_typed(value: str) -> str:
+    """A Python string, number or list as one word of the shell.
+
+    >>> _as_typed("[-1, 'none']"), _as_typed("'year [BP]'"), _as_typed("['Depth water', 'site']")
+    ('-1,none', "'year [BP]'", "'Depth water,site'")
+    """
+    items = re.findall(rf"{_STRING}|[^\s,\[\]]+", value)
+    text = ",".join(item[1:-1] if re.fullmatch(_STRING, item) else item for item in items)
+    return shlex.quote(text) if text else ""
 
 
 @contextmanager

@@ -59,7 +59,7 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
     from xret.cli.inputs import Inputs
     from xret.cli.prepare import check_seasonal_cycle, prepare
     from xret.labelled.history import add_history
-    from xret.time.axis import data_variables
+    from xret.series.variables import find_series
 
     options = _given_options(verb, flags)
     inputs = Inputs(flags["inputs"], flags)
@@ -74,7 +74,7 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
         if flags["strongest"]:
             result = result.ret.strongest("lag")
         result.attrs = add_history(result.attrs, click.get_current_context().obj)
-        names = flags["variables"] or data_variables(ds, dim)
+        names = flags["variables"] or find_series(ds, dim)
         state = ds.reset_coords([name for name in names if name in ds.coords])[names]
         delivery.deliver(result, machine, Causes(state, where, options | {"dim": dim}))
 

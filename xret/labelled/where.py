@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xret.errors import XretError
-from xret.time.axis import read_axis
+from xret.time.decoding import dates_along
 
 #: A mask, a season such as "DJF", months such as [12, 1, 2], or "season" or "month" for them all.
 Where = xr.DataArray | str | int | Iterable[int]
@@ -116,22 +116,19 @@ def calendar_mask(where: object, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
 
 
 def _month_of_each_row(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
-    # Giving a step admits irregular axes, whose months are as well defined.
-    axis = read_axis(ds, dim, dt=1)
-    if axis.stamps.calendar is None:
+    dates = dates_along(ds, dim)
+    if dates is None:
         raise XretError(
             f"Choosing months with where= needs dates, and {dim!r} holds none. Give it dates, or "
             "give where= a boolean DataArray."
         )
-    elapsed = axis.stamps.calendar.month_of(axis.stamps.numbers)
-    if np.diff(elapsed).min() >= 12:
+    years = dates.dt.year.values
+    if years.size > 2 and np.unique(years).size == years.size:
         raise XretError(
             f"The steps of {dim!r} are a year or longer, so they have no season to choose. "
             "Leave out where=, or use monthly data."
         )
-    months = np.empty_like(elapsed)
-    months[axis.order] = elapsed % 12 + 1
-    return months
+    return dates.dt.month.values
 
 
 def follows_the_calendar(where: xr.DataArray, dim: Hashable) -> bool:

@@ -12,7 +12,8 @@ from xret.errors import XretError, warn
 from xret.labelled.history import add_history
 from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
 from xret.preprocess.serieswise import map_series, series_names
-from xret.time.axis import TimeAxis, find_dim, read_axis
+from xret.time.axis import TimeAxis, read_axis
+from xret.time.dimension import find_dim
 
 _HIGHEST_DEGREE = 10
 _SAMPLE_CELLS = 100

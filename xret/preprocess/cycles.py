@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xret.time.axis import TimeAxis
-from xret.time.calendars import DAY, FIXED_UNITS, unit_length
+from xret.time.calendars import DAY, unit_length
 
 _HARMONICS = 6  # as fine as twelve monthly means
 _HARMONICS_OF_ONE_YEAR = 2  # a single year cannot tell finer ones from weather
@@ -48,7 +48,7 @@ def design(axis: TimeAxis, degree: int) -> Design:
         group, cycles = time * int(grid.size) % 12, ("seasonal",)
         record = (time[-1] + 1) * grid.size / 12
     elif axis.stamps.calendar is not None and grid.unit != "year":
-        ticks = time * round(grid.size * FIXED_UNITS[grid.unit]) if grid.unit else time
+        ticks = time * grid.mean_ticks if grid.unit else time
         step, year = np.median(np.diff(ticks)), unit_length("year", grid.calendar)
         record = (ticks[-1] + step + DAY) / year  # the extra day lets 365 count as a year
         harmonics = _HARMONICS if record >= 2 else _HARMONICS_OF_ONE_YEAR if record >= 1 else 0
