@@ -11,8 +11,6 @@ from numpy.testing import assert_allclose
 
 import xret
 from tests.series import autoregression, dataset
-from xret.core import algebra
-from xret.core.compiled.engine import CompiledEngine
 
 
 @pytest.fixture(scope="module")
@@ -53,17 +51,6 @@ def test_the_engines_agree(ds, verb, options):
     assert (reference.flag == 0).any()
     for name in reference:
         assert_allclose(compiled[name], reference[name], atol=1e-9, rtol=1e-9, err_msg=name)
-
-
-def test_both_solvers_match_lapack_and_drop_what_is_singular():
-    rng = np.random.default_rng(0)
-    terms, right = rng.standard_normal((72, 30, 5)), rng.standard_normal((72, 5, 2))
-    terms[0, :, 4] = 0
-    gram = terms.mT @ terms
-    for solve in (algebra.solve, CompiledEngine.solve):
-        solution, pivots = solve(*(np.moveaxis(each, 0, -1) for each in (gram, right)))
-        assert_allclose(np.moveaxis(solution, -1, 0), np.linalg.pinv(gram) @ right, atol=1e-12)
-        assert pivots[4, 0] == 0 < pivots[:, 1:].min()
 
 
 def test_importing_and_small_jobs_load_nothing_heavy():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from xret.core.density import Axis, kernel_weights, on_grid
-from xret.core.density_integrals import grid_budget
+from xret.core.an.density import Axis, kernel_weights, on_grid
+from xret.core.an.integrals import grid_budget
 
 
 def standardized(n):

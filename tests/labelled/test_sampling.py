@@ -156,7 +156,8 @@ def test_all_at_once(call, verb):
         for row in (*(np.r_[x[t + k, member], x[t + k - 1, member]] for k in (0, 1)), [np.nan] * 4)
     ]
     plain = getattr(dataset(np.array(rows)).ret, verb)(drift=1, diffusion=1, targets=["x", "y"])
-    for name, values in result.items():
+    # The chosen steps alone have no past, which the test of memory needs.
+    for name, values in result.drop_vars("pvalue_memory", errors="ignore").items():
         if "lag" in values.dims:
             values = xr.concat(
                 [values[:, :, 0], values[:, :, 1]], "source", coords="minimal", compat="override"

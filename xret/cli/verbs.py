@@ -7,7 +7,8 @@ import click
 
 from xret.cli.command import VerbCommand
 from xret.errors import XretError
-from xret.labelled.options import Options, resolve
+from xret.labelled.options import Options
+from xret.labelled.resolving import resolve
 
 
 @click.command(cls=VerbCommand)

@@ -1,4 +1,4 @@
-"""The choices of basis for the conditional means, other than a polynomial degree."""
+"""The choices of basis for the conditional means."""
 
 import math
 from dataclasses import dataclass
@@ -53,3 +53,20 @@ class Fourier:
                 f"degrees, not {self.period!r}."
             )
         object.__setattr__(self, "period", float(self.period))
+
+
+#: A polynomial degree, "auto", or one of the above.
+Conditional = int | str | Spline | Fourier
+
+#: The degrees that "auto" chooses among. Below 2 there is no noise transfer.
+AUTO_DEGREES = range(2, 11)
+
+
+def basis_size(choice: Conditional, n_variables: int = 1) -> int:
+    """The functions in a basis for a target of so many variables; for "auto", in the smallest."""
+    if isinstance(choice, Spline):
+        return choice.n + 3
+    if isinstance(choice, Fourier):
+        return 2 * choice.n + 1
+    degree = AUTO_DEGREES[0] if isinstance(choice, str) else choice
+    return math.comb(n_variables + degree, degree)

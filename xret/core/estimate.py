@@ -1,201 +1,144 @@
-"""The four verbs on one batch of cells: fit or take the equations, apply CSM, name the results."""
+"""From a plan to numbers: record the formulas once, then run them on every cell and window."""
 
-from dataclasses import replace
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from xret.core import budget, conditional
-from xret.core.algebra import jackknife
-from xret.core.diagnostics import negative_flag, sample_flag
-from xret.core.fit import Equations, in_own_units, known_side
+from xret.core import flags
+from xret.core.answers import TARGET, Answer, Output
+from xret.core.checks import flag_of, sample_checks
+from xret.core.engine.batch import Batch
+from xret.core.engine.batching import Record
+from xret.core.engine.program import Program, cost
+from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
-from xret.core.parts import Parts, Target, integrate
 from xret.core.plan import Plan
-from xret.core.samples import Samples
-from xret.core.significance import p_values
-from xret.core.steps import Steps
+from xret.core.system import System
+from xret.core.table import METHODS, SCHEMES, VERBS
 from xret.core.terms import Array
+from xret.errors import warn
 
-Outputs = dict[str, Array]
+#: dask's threads all start on the same plan, and only one of them should prepare it.
+_preparing = threading.RLock()
 
 
-def estimate(steps: Steps, plan: Plan, careful: bool) -> tuple[Outputs, Array]:
-    """`plan.outputs` but for `n_samples`, and the cells to do again with `careful` set."""
+@dataclass(frozen=True)
+class Formulas:
+    """All that is computed for one estimate."""
+
+    values: dict[str, Array]
+    #: The leading axes of each variable of the result, and the size of each axis.
+    axes: dict[str, tuple[str, ...]]
+    sizes: dict[str, int]
+
+    @cached_property
+    def cost(self) -> tuple[int, int]:
+        return cost(self.values)
+
+
+@lru_cache(maxsize=16)
+def formulas(plan: Plan) -> Formulas:
+    system, method = System(plan), METHODS[plan.method]
+
+    def answer(plan: Plan) -> Answer:
+        return VERBS[plan.verb].answer(system, plan, method, SCHEMES[plan.scheme])
+
+    found = answer(plan)
+    outputs = found.outputs
     if plan.select is not None and plan.errors:
         # Errors that took the chosen terms for granted would be too small, so they come from
         # the full basis.
-        full, again = estimate(steps, replace(plan, select=None), careful)
-        chosen, _ = estimate(steps, replace(plan, errors=False), careful)
-        return full | chosen, again
-    with np.errstate(all="ignore"):  # A cell that fails gets a flag, not a warning.
-        samples = Samples(steps, plan)
-        outputs, again = _run(samples, plan, careful)
-        _blank_failures(outputs, samples, plan)
-    return outputs, again & ~samples.constant.any(axis=0)
+        found = answer(replace(plan, errors=False))
+        outputs = answer(replace(plan, select=None)).outputs | found.outputs
+    flag = flag_of(found.checks + sample_checks(system, plan), len(plan.targets), method.failure)
+    outputs["flag"] = Output(TARGET, flag)
+    values = {name: each.values for name, each in outputs.items()}
+    values["imprecise"] = found.imprecise & ~system.is_constant.any()
+    axes = {name: each.axes for name, each in outputs.items() if name != "flag"}
+    sizes = {
+        axis: size
+        for each in outputs.values()
+        for axis, size in zip(each.axes, each.values.shape, strict=True)
+    }
+    return Formulas(values, axes | {"n_samples": (), "flag": TARGET}, sizes)
 
 
-def _run(samples: Samples, plan: Plan, careful: bool) -> tuple[Outputs, Array]:
-    again = np.zeros(samples.n_cells, dtype=bool)
-    if plan.verb == "fit":
-        return _coefficients(samples, plan), again
-    points = None
-    if plan.verb == "specific":
-        points = [_points(samples, plan, k) for k in range(len(plan.targets))]
-    outputs: Outputs = {}
-    if plan.integrals is not None:
-        parts = integrate(samples, plan, points)
-        blocks = parts[0].synergy_drift.shape[-2] - 1
-        weights = np.full((blocks, samples.n_cells), 1 - 1 / max(blocks, 1))
-    else:
-        parts, outputs, again = _csm(samples, plan, points, careful)
-        weights = samples.replicate_weights
-    outputs |= (_budget if plan.verb == "budget" else _transfers)(parts, plan, weights)
-    outputs["flag"] = np.stack([each.flag for each in parts])
-    if points is not None:
-        _mask_extrapolation(outputs, samples, plan, points)
-    return outputs, again
+@lru_cache(maxsize=16)
+def _prepared(plan: Plan, compiled: bool) -> Program:
+    if compiled:
+        try:
+            return Program(formulas(plan).values, compiled=True)
+        except Exception as error:  # numba and LLVM fail in many ways, and NumPy always works
+            _warn_once(f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
+    return Program(formulas(plan).values)
 
 
-def _csm(
-    samples: Samples, plan: Plan, points: list[Array] | None, careful: bool
-) -> tuple[list[Parts], Outputs, Array]:
-    if plan.equations is None:
-        terms = [(plan.drift, plan.diffusion)] * len(plan.targets)
-    else:
-        sides = [
-            (known_side(known.drift, scale), known_side(known.diffusivity, scale**2))
-            for known, scale in zip(plan.equations, samples.scale[list(plan.targets)], strict=True)
-        ]
-        terms = [(drift.terms, noise.terms) for drift, noise in sides]
-    bases = [conditional.build(samples, plan, target, careful) for target in plan.targets]
-    targets = [
-        Target(samples, plan, target, bases[k], terms[k], None if points is None else points[k])
-        for k, target in enumerate(plan.targets)
-    ]
-    tests = {}
-    if plan.fitted:
-        fits = Equations(samples, plan)
-        sides = list(zip(fits.drift.sides(), fits.noise.sides(), strict=True))
-        if "pvalue" in plan.outputs:
-            tests = p_values(fits.drift, fits.noise_to_test(), plan)
-    pending = [target.parts(*pair) for target, pair in zip(targets, sides, strict=True)]
-    parts = [each() for each in pending]
-    if plan.fitted:
-        for each, flag in zip(parts, fits.flag(), strict=True):
-            each.flag = each.flag | flag
-    outputs = {name: test() for name, test in tests.items()}
-    if plan.conditional == "auto":
-        outputs["conditional_degree"] = np.stack([t.means.degree for t in targets]).astype(float)
-    return parts, outputs, np.any([target.means.imprecise for target in targets], axis=0)
-
-
-def _points(samples: Samples, plan: Plan, k: int) -> Array:
-    """(cell, point): where to evaluate the curves of the k-th target, in its own units."""
-    if plan.at is not None:
-        return np.tile(plan.at[k], (samples.n_cells, 1))
-    return samples.quantiles(plan.targets[k], plan.quantiles)
-
-
-def _mask_extrapolation(
-    outputs: Outputs, samples: Samples, plan: Plan, points: list[Array]
-) -> None:
-    """A regression says nothing beyond the values that the target took."""
-    outputs["state"] = state = np.stack([each.T for each in points])
-    values = np.stack([samples.values(target) for target in plan.targets])[:, None]
-    outside = (state < np.nanmin(values, axis=-1)) | (state > np.nanmax(values, axis=-1))
-    outputs["flag"] |= (
-        np.any(~np.isfinite(outputs["joint"]) & ~outside, axis=1) * Flag.UNDEFINED_TERM
+@cache
+def _warn_once(cause: str) -> None:
+    warn(
+        f"numba cannot compile here ({cause}), so NumPy gives the same numbers more slowly. "
+        'To choose that without this warning, use dask.config.set({"xret.engine": "numpy"}).'
     )
-    for name, axes in plan.outputs.items():
-        if "point" in axes and name != "state":
-            np.copyto(outputs[name], np.nan, where=outside)
 
 
-def _transfers(parts: list[Parts], plan: Plan, weights: Array) -> Outputs:
-    drift = np.stack([each.single_drift[..., 0, :] for each in parts], axis=1)
-    noise = np.stack([each.single_noise[..., 0, :] for each in parts], axis=1)
-    synergy = np.stack([(p.synergy_drift[..., 0, :] + p.synergy_noise[..., 0, :]) for p in parts])
-    transfer, sources = drift + noise, list(plan.sources)
-    outputs = {
-        "transfer": transfer[sources],
-        "transfer_drift": drift[sources],
-        "transfer_noise": noise[sources],
-        "synergy": synergy,
+def _program(plan: Plan, compiled: bool) -> Program:
+    with _preparing:
+        return _prepared(plan, compiled)
+
+
+def dtype_of(name: str) -> np.dtype:
+    return np.dtype({"n_samples": np.int32, "flag": np.int16}.get(name, np.float64))
+
+
+def estimate(
+    plan: Plan,
+    timeline: Timeline,
+    series: Sequence[Array],
+    keep: Array | None,
+    pooled: int,
+    compiled: bool,
+) -> dict[str, Array]:
+    """Each variable of the result, followed by an axis of windows and the axes of the cells.
+
+    The series, and the mask `keep` of the steps' starts, broadcast to (*members, time, *cells),
+    with `pooled` axes of members.
+    """
+    required = [
+        sorted({offset - lag for which, lag in plan.state if which == k for offset in plan.offsets})
+        for k in range(len(series))
+    ]
+    record = Record(timeline, series, keep, pooled, required)
+    program = _program(plan, compiled)
+    axes, sizes = formulas(plan).axes, formulas(plan).sizes
+    results = {
+        name: np.empty((*(sizes[axis] for axis in own), np.prod(record.shape)), dtype_of(name))
+        for name, own in axes.items()
     }
-    if plan.errors:
-        outputs["stderr"] = np.zeros_like(outputs["transfer"])
-        for k, (target, each) in enumerate(zip(plan.targets, parts, strict=True)):
-            rows = [row for row, source in enumerate(sources) if source != target]
-            links = [sources[row] for row in rows]
-            total = each.single_drift[links] + each.single_noise[links]
-            outputs["stderr"][rows, k] = jackknife(total, weights)
-    if plan.verb == "specific":
-        outputs["joint"] = transfer.sum(axis=0) + synergy
-    outputs = {name: values / plan.dt for name, values in outputs.items()}
-    if plan.verb == "transfer":
-        own = {name: np.stack([p.own[name][0] for p in parts]) for name in parts[0].own}
-        activity = np.abs(own["self_drift"]) + np.abs(transfer).sum(axis=0) + np.abs(synergy)
-        activity += np.abs(own["self_additive"] + own["self_multiplicative"])
-        outputs["normalized"] = transfer[sources] / np.where(activity == 0, 1.0, activity)
-        _flag_undefined(parts, activity)
-    return outputs
 
+    def fill(program: Program, batch: Batch) -> Batch:
+        """Store a batch's results. Returns those of its estimates that lost too many digits."""
+        if not len(batch):
+            return batch
+        values = program.run(batch)
+        for name in values.keys() & results.keys():
+            results[name][..., batch.place] = values[name]
+        return batch.take(values["imprecise"] > 0)
 
-def _budget(parts: list[Parts], plan: Plan, weights: Array) -> Outputs:
-    terms = {name: np.stack([each.own[name] for each in parts]) for name in parts[0].own}
-    own = sum(terms.values())
-    transfers = {
-        "single_drift": np.stack([each.single_drift.sum(axis=0) for each in parts]),
-        "single_noise": np.stack([each.single_noise.sum(axis=0) for each in parts]),
-        "synergy_drift": np.stack([each.synergy_drift for each in parts]),
-        "synergy_noise": np.stack([each.synergy_noise for each in parts]),
-    }
-    terms |= transfers | {"joint": np.sum(list(transfers.values()), axis=0)}
-    terms["entropy_rate"] = own + terms["joint"]
-    _flag_undefined(parts, terms["entropy_rate"][:, 0])
-    return _with_errors({name: term / plan.dt for name, term in terms.items()}, plan, weights)
+    for batch in record.batches(program.batch_size(record.most_samples)):
+        results["n_samples"][batch.place] = batch.count
+        results["flag"][:, batch.place] = np.where(batch.count, Flag.TOO_FEW_SAMPLES, Flag.NO_DATA)
+        again = fill(program, batch.take(batch.count >= flags.FEWEST_PER_TERM * plan.largest_basis))
+        if len(again):
+            slower = _program(replace(plan, orthogonal=True), compiled)
+            size = slower.batch_size(record.most_samples)
+            for start in range(0, len(again), size):
+                fill(slower, again.take(slice(start, start + size)))
 
-
-def _flag_undefined(parts: list[Parts], totals: Array) -> None:
-    """Flag where a sum of all the parts, (target, cell), shows that one is not finite."""
-    for each, total in zip(parts, totals, strict=True):
-        each.flag = each.flag | ~np.isfinite(total) * Flag.UNDEFINED_TERM
-
-
-def _coefficients(samples: Samples, plan: Plan) -> Outputs:
-    fits = Equations(samples, plan)
-    scale = samples.scale[list(plan.targets), None, None]
-    negative = [negative_flag(samples, budget.evaluate(samples, s)) for s in fits.noise.sides()]
-    outputs: Outputs = {}
-    for name, fit, power in (("drift", fits.drift, 1), ("diffusivity", fits.noise, 2)):
-        values = np.stack([in_own_units(side, samples) for side in fit.sides()])
-        values *= scale**power / plan.dt
-        outputs |= _with_errors({name: values}, plan, samples.replicate_weights)
-        outputs[f"{name}_explained_variance"] = fit.explained_variance()
-    finite = np.isfinite(outputs["drift"].sum(axis=1) + outputs["diffusivity"].sum(axis=1))
-    flag = fits.flag() | np.stack([each() for each in negative]) | ~finite * Flag.UNDEFINED_TERM
-    return outputs | {"flag": flag}
-
-
-def _with_errors(estimates: Outputs, plan: Plan, weights: Array) -> Outputs:
-    outputs = {name: values[..., 0, :] for name, values in estimates.items()}
-    if plan.errors:
-        outputs |= {f"{name}_stderr": jackknife(v, weights) for name, v in estimates.items()}
-    return outputs
-
-
-def _blank_failures(outputs: Outputs, samples: Samples, plan: Plan) -> None:
-    """Reduce each failure to its first cause, and leave NaN there and from a target to itself."""
-    flag = outputs["flag"] | sample_flag(samples, plan)
-    causes = [samples.constant.any(axis=0), flag & Flag.COLLINEAR > 0, flag & FATAL > 0]
-    otherwise = Flag.UNDEFINED_TERM if plan.integrals is None else Flag.UNRESOLVED_DENSITY
-    bits = [int(Flag.CONSTANT), int(Flag.COLLINEAR), int(otherwise)]
-    outputs["flag"] = flag = np.select(causes, bits, flag)
-    failed = flag & FATAL > 0
-    own = np.equal.outer(plan.sources, plan.targets)[:, :, None]
-    for name, axes in plan.outputs.items():
-        if name not in ("flag", "n_samples"):
-            blank = failed | own if "source" in axes else failed
-            np.copyto(
-                outputs[name], np.nan, where=blank if axes[-1] == "target" else blank[..., None, :]
-            )
+    failed = results["flag"] & FATAL > 0
+    for name, own in axes.items():
+        if results[name].dtype.kind == "f" and failed.any():
+            np.moveaxis(results[name], own.index("target"), -2)[..., failed] = np.nan
+    return {name: each.reshape(*each.shape[:-1], *record.shape) for name, each in results.items()}

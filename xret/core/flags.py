@@ -1,6 +1,7 @@
 """Why an estimate is missing or doubtful, and the thresholds that decide it."""
 
 from enum import IntFlag
+from typing import Any
 
 
 class Flag(IntFlag):
@@ -16,13 +17,22 @@ class Flag(IntFlag):
     UNDEFINED_TERM = 128
     UNRESOLVED_DENSITY = 256
     CORRELATED_NOISE = 512
+    TRENDING = 1024
+    NO_LOGARITHM = 2048
 
 
 #: With these alone an estimate stands. With any other bit it is NaN.
 DOUBTS = (
-    Flag.NEGATIVE_DIFFUSIVITY | Flag.ILL_DETERMINED | Flag.WEAK_INSTRUMENTS | Flag.CORRELATED_NOISE
+    Flag.NEGATIVE_DIFFUSIVITY
+    | Flag.ILL_DETERMINED
+    | Flag.WEAK_INSTRUMENTS
+    | Flag.CORRELATED_NOISE
+    | Flag.TRENDING
 )
 FATAL = ~DOUBTS
+
+#: Flags, each with the condition that raises it: one truth for all targets, or one for each.
+Checks = list[tuple[Flag, Any]]
 
 #: Samples for each function of the largest basis: the least for an estimate, and for a sound one.
 FEWEST_PER_TERM = 2
@@ -33,8 +43,13 @@ SOUND_PER_TERM = 5
 COLLINEAR_PIVOT = 1e-10
 SOUND_PIVOT = 1e-6
 
-#: A quadratic fit to a constant diffusivity often dips below zero at an outlying sample or two.
+#: A diffusivity is doubtful if it is negative at over this share of the samples. A fitted one often
+#: dips below zero by chance, so it counts only where it is below by so many standard errors.
 NEGATIVE_SHARE = 0.01
+CHANCE_NEGATIVE = 2.0
+
+#: A variable trends strongly if a straight line in time explains over this share of its variance.
+STRONG_TREND = 0.5
 
 #: The target's Fisher information in the conditional basis, 1 for a Gaussian, is the factor by
 #: which the variance of a mean slope exceeds that of a straight line's.

@@ -1,94 +1,93 @@
-"""What to estimate in every cell, and the shape of the answer."""
+"""What to estimate in every cell."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
-from xret.core.bases import Fourier, Spline
-from xret.core.terms import Array, Equation, Term
-
-#: The degrees that conditional="auto" chooses among. Below 2 there is no noise transfer.
-AUTO_DEGREES = range(2, 11)
-
-#: Up to this degree plain powers are tried first. They need no extra pass over the samples.
-PLAIN_DEGREE = 4
+from xret.core.bases import Conditional, basis_size
+from xret.core.terms import Array, Equation, Group, Term
 
 #: Points of a specific-transfer curve, unless the caller gives them.
 N_QUANTILES = 100
-
-BUDGET_TERMS = (
-    "self_drift",
-    "self_additive",
-    "self_multiplicative",
-    "single_drift",
-    "single_noise",
-    "synergy_drift",
-    "synergy_noise",
-    "entropy_rate",
-    "joint",
-)
-
-_LINK = ("source", "target")
 
 
 @dataclass(frozen=True)
 class Plan:
     """Every choice that the estimators need, with variables named by position in the state."""
 
+    #: The names of a verb and a method in `table`.
     verb: str
-    #: (series, lag) for each variable of the state.
+    method: str
+    #: (series, lag) for each variable of the state. The present comes first.
     state: tuple[tuple[int, int], ...]
+    #: The relative rounding error of each series.
+    rounding: tuple[float, ...]
+    #: The state, divided into what acts as one source and one target.
+    groups: tuple[Group, ...]
+    #: Positions in `groups`.
     targets: tuple[int, ...]
     sources: tuple[int, ...]
-    #: The terms to fit, unless `equations` or `integrals` supply a known model.
+    #: The times, counted from a step's start, at which a sample needs the whole state.
+    offsets: tuple[int, ...] = (0,)
+
+    #: For methods that fit: the terms, and the name of a scheme in `table`.
     drift: tuple[Term, ...] = ()
     diffusion: tuple[Term, ...] = ()
-    #: One for each target.
-    equations: tuple[Equation, ...] | None = None
-    #: The density method: takes one cell's states and returns the parts of the budget.
-    integrals: Callable[..., dict[str, Array]] | None = None
-    conditional: int | str | Spline | Fourier = 4
-    trim: float = 0.0
-    select: str | None = None
     scheme: str = "forward"
-    errors: bool = True
-    dt: float = 1.0
+    select: str | None = None
+    #: The steps of the past to allow for.
+    memory: int = 0
+    #: For known equations: one for each of `target_variables`.
+    equations: tuple[Equation, ...] = ()
+    #: For the density method: takes one cell's states and returns the parts of the budget.
+    integrals: Callable[..., dict[str, Array]] | None = None
+
+    #: The basis of each target's conditional means.
+    conditional: tuple[Conditional, ...] = ()
+    #: Whether even a low degree takes orthogonal polynomials, as cells with wild outliers need.
+    orthogonal: bool = False
+    trim: float = 0.0
     #: The points of each target's curves; None for a grid of quantiles.
     at: tuple[tuple[float, ...], ...] | None = None
+
+    errors: bool = True
+    debias: bool = False
+    dt: float = 1.0
     #: Whether a cell's samples follow each other in time, as they do not across an ensemble.
     serial: bool = True
-    compiled: bool = False
+    #: The steps in a window with Hann's weights, or 0 for equal weights.
+    taper: int = 0
 
     @property
-    def fitted(self) -> bool:
-        return self.equations is None and self.integrals is None
+    def target_groups(self) -> list[Group]:
+        return [self.groups[k] for k in self.targets]
 
     @property
-    def plain(self) -> bool:
-        """Whether a fit needs only low powers, and so a few passes that all cells share."""
-        factors = (f for term in self.drift + self.diffusion for _, f in term.factors)
-        low = isinstance(self.conditional, int) and self.conditional <= PLAIN_DEGREE
-        return self.fitted and low and not self.select and all(isinstance(f, int) for f in factors)
+    def target_variables(self) -> list[int]:
+        """The variables whose equations are needed: all the targets' members, end to end."""
+        return [variable for group in self.target_groups for variable in group]
 
     @property
-    def offsets(self) -> tuple[int, ...]:
-        """The times, counted from a step's start, at which a sample needs the whole state."""
-        if not self.fitted:
-            return (0,)
-        return (-1, 0, 1) if self.scheme == "averaged" else (0, 1)
+    def target_rows(self) -> list[list[int]]:
+        """The positions of each target's members in `target_variables`."""
+        edges = accumulate(map(len, self.target_groups), initial=0)
+        return [list(range(*pair)) for pair in pairwise(edges)]
 
     @property
-    def n_conditional(self) -> int:
-        """Functions in the conditional basis; for "auto", in the smallest."""
-        if isinstance(self.conditional, Spline):
-            return self.conditional.n + 3
-        if isinstance(self.conditional, Fourier):
-            return 2 * self.conditional.n + 1
-        return 1 + (AUTO_DEGREES[0] if isinstance(self.conditional, str) else self.conditional)
+    def present(self) -> list[int]:
+        """The variables without a lag, whose positions are also the numbers of their series."""
+        return [series for series, lag in self.state if not lag]
+
+    @property
+    def lags(self) -> list[int]:
+        return sorted({lag for _, lag in self.state})
 
     @property
     def largest_basis(self) -> int:
-        conditional = 0 if self.verb == "fit" else self.n_conditional
-        return max(len(self.drift), len(self.diffusion), conditional)
+        """The most columns in any one regression."""
+        sizes = map(basis_size, self.conditional, map(len, self.target_groups))
+        controls = len(self.present) * len(spans(self.memory, self.lags))
+        return max(len(self.drift) + controls, len(self.diffusion), 1, *sizes)
 
     @property
     def quantiles(self) -> list[float]:
@@ -96,46 +95,20 @@ class Plan:
         kept = 1 - 2 * self.trim
         return [self.trim + kept * (k + 0.5) / N_QUANTILES for k in range(N_QUANTILES)]
 
-    @property
-    def sizes(self) -> dict[str, int]:
-        return {
-            "source": len(self.sources),
-            "target": len(self.targets),
-            "point": N_QUANTILES if self.at is None else len(self.at[0]),
-            "drift_term": len(self.drift),
-            "diffusion_term": len(self.diffusion),
-        }
 
-    @property
-    def outputs(self) -> dict[str, tuple[str, ...]]:
-        """The name and the leading axes of each array in the answer. The cells' axes follow."""
-        values, errors = self._estimates()
-        outputs = values | errors if self.errors else values
-        if self.errors and self.fitted and self.verb in ("transfer", "specific"):
-            outputs |= {"pvalue": _LINK, "pvalue_noise": _LINK}
-        if self.conditional == "auto":
-            outputs["conditional_degree"] = ("target",)
-        return outputs | {"n_samples": (), "flag": ("target",)}
+def spans(memory: int, lags: list[int]) -> list[list[int]]:
+    """The steps back that each control of `memory` averages. They double in length.
 
-    def _estimates(self) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
-        """The verb's own outputs, and their standard errors."""
-        values: dict[str, tuple[str, ...]]
-        links = ("transfer", "transfer_drift", "transfer_noise")
-        if self.verb == "transfer":
-            values = dict.fromkeys((*links, "normalized"), _LINK)
-            return values | {"synergy": ("target",)}, {"stderr": _LINK}
-        if self.verb == "specific":
-            values = dict.fromkeys(links, (*_LINK, "point"))
-            values |= dict.fromkeys(("synergy", "joint", "state"), ("target", "point"))
-            return values, {"stderr": (*_LINK, "point")}
-        if self.verb == "budget":
-            values = dict.fromkeys(BUDGET_TERMS, ("target",))
-        else:
-            values = {
-                "drift": ("target", "drift_term"),
-                "diffusivity": ("target", "diffusion_term"),
-            }
-        errors = {f"{name}_stderr": axes for name, axes in values.items()}
-        if self.verb == "fit":
-            values |= {f"{name}_explained_variance": ("target",) for name in values}
-        return values, errors
+    The lags that the state holds itself are left out.
+
+    >>> spans(8, [0])
+    [[1], [2], [3, 4], [5, 6, 7, 8]]
+    >>> spans(6, [0, 1, 3])
+    [[2], [4], [5, 6]]
+    """
+    ends = [0, *(min(2**k, memory) for k in range((memory - 1).bit_length() + 1))]
+    found = [
+        [step for step in range(start + 1, end + 1) if step not in lags]
+        for start, end in pairwise(ends)
+    ]
+    return [steps for steps in found if steps]

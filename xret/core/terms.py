@@ -1,13 +1,19 @@
 """An equation is a sum of separable terms: products of functions of single variables."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+#: A NumPy array or, within the estimators, the engine's recording stand-in for one.
 Array = NDArray[Any]
+
+#: The positions in the state of the variables that act as one source and one target. Most often
+#: there is only one.
+Group = tuple[int, ...]
 
 
 class Function(Protocol):
@@ -33,16 +39,29 @@ class Term:
     factors: tuple[tuple[int, Factor], ...] = ()
 
     @property
+    def in_own_units(self) -> bool:
+        """Whether some factor is a `Function`, and not a power of a scaled variable."""
+        return any(not isinstance(factor, int) for _, factor in self.factors)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether this is a scaled variable itself."""
+        return len(self.factors) == 1 and self.factors[0][1] == 1
+
+    @property
     def variables(self) -> tuple[int, ...]:
         return tuple(variable for variable, _ in self.factors)
 
-    def only(self, variable: int) -> "Term":
-        """The factor of one variable, as a term."""
-        return Term(tuple(pair for pair in self.factors if pair[0] == variable))
+    def only(self, *variables: int) -> "Term":
+        """The product of these variables' factors."""
+        return Term(tuple(pair for pair in self.factors if pair[0] in variables))
 
     def without(self, *variables: int) -> "Term":
         """The product of the other variables' factors."""
         return Term(tuple(pair for pair in self.factors if pair[0] not in variables))
+
+
+CONSTANT = Term()
 
 
 @dataclass(frozen=True)
@@ -60,3 +79,13 @@ def polynomial(n_variables: int, degree: int) -> tuple[Term, ...]:
         for order in range(degree + 1)
         for variables in combinations_with_replacement(range(n_variables), order)
     )
+
+
+def additive(groups: Sequence[Group]) -> tuple[Term, ...]:
+    """1, each variable and its square: degree 2, but with products only within a group."""
+    squares = (
+        Term(tuple(Counter(pair).items()))
+        for group in groups
+        for pair in combinations_with_replacement(sorted(group), 2)
+    )
+    return (*polynomial(sum(map(len, groups)), 1), *squares)

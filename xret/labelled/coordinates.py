@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xret.core.estimate import formulas
 from xret.core.plan import Plan
 from xret.errors import XretError
 from xret.labelled import metadata
@@ -38,7 +39,7 @@ def coordinates(
     }
     if sampling.labels is not None:
         kept[sampling.dim] = sampling.labels
-    for name in (*own, *plan.outputs):
+    for name in (*own, *formulas(plan).axes):
         if name in kept or name in sampling.cells:
             raise XretError(
                 f"The data have a coordinate or dimension {name!r}, a name that the result needs. "
@@ -57,27 +58,28 @@ def _own_coordinates(
     ds: xr.Dataset, plan: Plan, state: State, options: Options
 ) -> dict[Hashable, xr.Variable]:
     # Names keep their type where NetCDF can hold it: all text, or all whole numbers.
-    whole = all(isinstance(name, int | np.integer) for name in state.names)
+    whole = all(isinstance(name, int | np.integer) for name in state.units)
+    sizes = formulas(plan).sizes
     label: Any = int if whole else str
     values: dict[str, Any] = {"target": [label(name) for name in state.targets]}
-    if plan.verb in ("transfer", "specific"):
+    if "source" in sizes:
         values = {"source": [label(name) for name in state.sources]} | values
         if options.lags is not None:
             values["lag"] = np.array(options.lags, dtype=np.int32)
-    if plan.verb == "fit":
+    if "drift_term" in sizes:
         values["drift_term"] = term_labels(options.drift, plan.drift, state)
         values["diffusion_term"] = term_labels(options.diffusion, plan.diffusion, state)
-    if plan.verb == "specific":
-        values["point"] = np.arange(plan.sizes["point"], dtype=np.int32)
+    if "point" in sizes:
+        values["point"] = np.arange(sizes["point"], dtype=np.int32)
     coords: dict[Hashable, xr.Variable] = {
         name: xr.Variable(name, data, dict(metadata.COORDINATES[name]))
         for name, data in values.items()
     }
-    if plan.verb == "specific" and plan.at is None:
+    if "point" in sizes and plan.at is None:
         coords["quantile"] = xr.Variable(
             "point", plan.quantiles, dict(metadata.COORDINATES["quantile"])
         )
-    if plan.verb in ("specific", "fit"):
+    if "point" in sizes or "drift_term" in sizes:
         units = [str(ds[name].attrs.get("units", "")) for name in state.targets]
         coords["target_units"] = xr.Variable(
             "target", units, dict(metadata.COORDINATES["target_units"])

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xret.core.flags import Flag
+from xret.core.plan import Plan
+from xret.core.table import VERBS
 from xret.labelled.history import add_history
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
@@ -43,6 +45,9 @@ _NUMBERS = {
     "normalized": "information transfer as a fraction of the target's entropy budget",
     "pvalue": "p-value for the absence of the source from the target's drift",
     "pvalue_noise": "p-value for the absence of the source from the target's diffusivity",
+    "pvalue_memory": "p-value for the absence of the target's past from its drift",
+    "noise_correlation": "correlation of what the past leaves unexplained of source and target",
+    "pvalue_correlation": "p-value for the absence of a correlation within one step",
     "drift_explained_variance": "fraction of the tendency's variance that the drift explains",
     "diffusivity_explained_variance": (
         "fraction of the squared residual's variance that the diffusivity explains"
@@ -94,11 +99,13 @@ def variable_attrs(
 
 
 def global_attrs(
-    earlier: Mapping[Hashable, Any], verb: str, state: State, sampling: Sampling, options: Options
+    earlier: Mapping[Hashable, Any], plan: Plan, state: State, sampling: Sampling, options: Options
 ) -> dict[Hashable, Any]:
+    verb = plan.verb
     used = {field.name: getattr(options, field.name) for field in fields(options)} | {
         "variables": state.names,
-        "sources": state.sources if verb in ("transfer", "specific") else None,
+        "sources": state.sources if VERBS[verb].has_links else None,
+        "groups": {name: own for name, own in state.members.items() if own != [name]} or None,
         "targets": state.targets,
         "dim": sampling.dim,
         "over": [sampling.dim] * sampling.over_time + sampling.pooled,
@@ -107,6 +114,8 @@ def global_attrs(
         "dt": sampling.axis.dt,
         "per": sampling.axis.unit,
     }
+    if set(plan.conditional) - {options.conditional}:  # the groups chose their own
+        used["conditional"] = dict(zip(state.targets, plan.conditional, strict=True))
     recorded = {name: attribute(value) for name, value in used.items()}
     arguments = ", ".join(f"{k}={v}" for k, v in recorded.items() if v != "none" and k != "model")
     history = add_history(earlier, f"{verb}({arguments})")["history"]

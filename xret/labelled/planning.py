@@ -2,68 +2,155 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from math import comb
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from xret.core import flags
+from xret.core.bases import Conditional, basis_size
+from xret.core.engine.batching import float_type
 from xret.core.plan import Plan
-from xret.core.terms import Term, polynomial
+from xret.core.table import METHODS, VERBS
+from xret.core.terms import Term, additive, polynomial
 from xret.errors import XretError
+from xret.labelled.automatic import count_terms, group_degree
 from xret.labelled.options import Options
+from xret.labelled.sampling import Sampling
 from xret.labelled.state import State
 
 MAX_TERMS = 1000
 
 #: Links times terms. The test of each link refits the whole equation.
-MAX_TESTED = 20_000_000
+MAX_TESTED = 40_000_000
+
+#: For a target of several variables: the functions in its conditional basis, and the coefficients
+#: that one test holds. Memory goes with the square of each.
+MAX_GROUP_FUNCTIONS = 300
+MAX_GROUP_TESTED = 2000
 
 
-def make_plan(verb: str, state: State, options: Options) -> Plan:
-    """The plan, for a unit step."""
-    place = {copy: k for k, copy in enumerate(state.copies)}
+def make_plan(
+    ds: xr.Dataset,
+    verb: str,
+    state: State,
+    sampling: Sampling,
+    options: Options,
+    given: Mapping[str, Any],
+) -> Plan:
+    """`options` are settled, and `given` are those that the user gave."""
+    units, lags = list(state.units), list(dict.fromkeys(lag for _, lag in state.copies))
     plan = Plan(
         verb,
+        str(options.method),
         state.copies,
-        targets=tuple(state.names.index(name) for name in state.targets),
+        rounding=tuple(float(np.finfo(float_type(ds[name].dtype)).eps) for name in state.names),
+        groups=state.groups,
+        targets=tuple(units.index(name) for name in state.targets),
         sources=tuple(
-            place[state.names.index(name), lag]
+            lags.index(lag) * len(units) + units.index(name)
             for name in state.sources
             for lag in options.lags or (0,)
         ),
-        conditional=options.conditional or 1,
+        offsets=sampling.offsets,
+        conditional=_conditionals(state, sampling, options, given.get("conditional") is not None),
         trim=options.trim,
-        select=options.select,
-        scheme=options.scheme or "forward",
-        errors=options.errors,
         at=None if options.at is None else _points(options.at, state.targets),
+        errors=options.errors,
+        debias=bool(options.debias),
+        serial=sampling.over_time or options.window is not None,
+        taper=sampling.timeline.width if options.taper else 0,
     )
-    if options.method == "an":
-        from xret.models.integrals import plan_integrals
+    plan = _EQUATIONS[METHODS[plan.method].needs](plan, state, sampling, options)
+    _check_size(plan, sampling, options)
+    return plan
 
-        grid: dict[str, Any] = {k: getattr(options, k) for k in ("density", "bins", "bounds")}
-        return replace(
-            plan, integrals=plan_integrals(options.model, state.texts, plan.targets, **grid)
+
+def _with_terms(plan: Plan, state: State, sampling: Sampling, options: Options) -> Plan:
+    assert not isinstance(options.memory, str)
+    return replace(
+        plan,
+        drift=_terms(options.drift, "drift", state),
+        diffusion=_terms(options.diffusion, "diffusion", state),
+        scheme=str(options.scheme),
+        select=options.select,
+        memory=options.memory or 0,
+        dt=sampling.axis.dt,  # A model's rates, in contrast, are in its own unit of time.
+    )
+
+
+def _with_equations(plan: Plan, state: State, _sampling: Sampling, options: Options) -> Plan:
+    from xret.models.separable import equation_of
+
+    texts = state.texts
+    equations = (equation_of(options.model, texts[k], texts) for k in plan.target_variables)
+    return replace(plan, equations=tuple(equations))
+
+
+def _with_integrals(plan: Plan, state: State, _sampling: Sampling, options: Options) -> Plan:
+    from xret.models.integrals import plan_integrals
+
+    grid: dict[str, Any] = {name: getattr(options, name) for name in ("density", "bins", "bounds")}
+    return replace(plan, integrals=plan_integrals(options.model, state.texts, plan.targets, **grid))
+
+
+_EQUATIONS = {"terms": _with_terms, "equations": _with_equations, "integrals": _with_integrals}
+
+
+def _conditionals(
+    state: State, sampling: Sampling, options: Options, was_given: bool
+) -> tuple[Conditional, ...]:
+    """Each target's basis. That of a group follows the record, unless its degree is given."""
+    if options.conditional is None:
+        return ()
+    choices = []
+    for name in state.targets:
+        choice, size = options.conditional, len(state.units[name])
+        if size > 1 and choice != 1 and (choice == "auto" or not was_given):
+            choice = group_degree(size, sampling.expected)
+        if basis_size(choice, size) > MAX_GROUP_FUNCTIONS:
+            raise XretError(
+                f"conditional={choice} in the {size} variables of {name!r} would have "
+                f"{basis_size(choice, size):,} functions, and the limit is {MAX_GROUP_FUNCTIONS}. "
+                "Leave out conditional=, or use a smaller group."
+            )
+        choices.append(choice)
+    return tuple(choices)
+
+
+def _check_size(plan: Plan, sampling: Sampling, options: Options) -> None:
+    needed = flags.FEWEST_PER_TERM * plan.largest_basis
+    if sampling.candidates < needed:
+        longer = "a longer window" if options.window else "more data"
+        raise XretError(
+            f"An estimate would have at most {sampling.candidates} samples, and its "
+            f"{plan.largest_basis} terms need at least {needed}. Use {longer}, fewer variables or "
+            'lags, lower degrees, drift="auto" with diffusion="auto", or method="linear".'
         )
-    if options.method == "csm":
-        from xret.models.separable import equation_of
-
-        equations = [equation_of(options.model, str(name), state.texts) for name in state.targets]
-        return replace(plan, equations=tuple(equations))
-    drift, diffusion = (_terms(getattr(options, k), k, state) for k in ("drift", "diffusion"))
-    plan = replace(plan, drift=drift, diffusion=diffusion)
+    if not (plan.errors and plan.drift and VERBS[plan.verb].has_links):
+        return
     links = len(plan.sources) * len(plan.targets)
-    if "pvalue" in plan.outputs and links * plan.largest_basis > MAX_TESTED:
+    if links * max(len(plan.drift), len(plan.diffusion)) > MAX_TESTED:
         raise XretError(
             f"Testing {links} links on {plan.largest_basis} terms is beyond the limit of "
             f"{MAX_TESTED:,} links times terms. Choose fewer sources= or targets=, or errors=False."
         )
-    return plan
+    size = max(map(len, plan.target_groups))
+    largest = max(plan.sources, key=lambda k: len(plan.groups[k]))
+    source = set(plan.groups[largest])
+    for name, equations in (("drift", size), ("diffusion", size * (size + 1) // 2)):
+        tested = equations * sum(not source.isdisjoint(t.variables) for t in getattr(plan, name))
+        if size > 1 and tested > MAX_GROUP_TESTED:
+            raise XretError(
+                f"Testing a link into a group of {size} would take {tested:,} coefficients of the "
+                f"{name}, and the limit is {MAX_GROUP_TESTED:,}. Use smaller groups, a lower "
+                f'{name}=, or method="linear".'
+            )
 
 
-def _terms(basis: int | Sequence[str], option: str, state: State) -> tuple[Term, ...]:
+def _terms(basis: Any, option: str, state: State) -> tuple[Term, ...]:
     size = len(state.copies)
-    count = comb(size + basis, basis) if isinstance(basis, int) else len(basis)
+    count = count_terms(basis, state) if isinstance(basis, int | str) else len(basis)
     if count > MAX_TERMS:
         raise XretError(
             f"The {option} of {size} variables would have {count:,} terms, and the limit is "
@@ -71,6 +158,8 @@ def _terms(basis: int | Sequence[str], option: str, state: State) -> tuple[Term,
         )
     if isinstance(basis, int):
         return polynomial(size, basis)
+    if basis == "additive":
+        return additive(state.groups)
     from xret.models.separable import parse_terms
 
     return parse_terms(basis, state.texts)
@@ -93,7 +182,7 @@ def _points(at: Any, targets: list[Hashable]) -> tuple[tuple[float, ...], ...]:
 
 def term_labels(basis: Any, terms: Sequence[Term], state: State) -> list[str]:
     """Terms as the user wrote them, or powers as the user would write them."""
-    if not isinstance(basis, int):
+    if not isinstance(basis, int | str):
         return list(basis)
     texts = state.texts
     return [

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xret.core.estimate import formulas
 from xret.core.plan import Plan
 from xret.errors import add_note
 from xret.labelled import metadata
@@ -24,11 +25,14 @@ def assemble(
     coords: Mapping[Hashable, xr.Variable],
 ) -> xr.Dataset:
     trailing = [sampling.dim] * (sampling.labels is not None) + list(sampling.cells)
-    units = [ds[name].attrs.get("units") for name in state.targets]
+    units = [ds[state.names[k]].attrs.get("units") for k in plan.target_variables]
     mapping = grid_mapping(ds, state)
     variables = {}
-    for name, axes in plan.outputs.items():
-        data, dims = arrays[name], [*axes, *trailing]
+    for name, axes in formulas(plan).axes.items():
+        data, dims = (
+            arrays[name],
+            ["source" if axis == "series" else axis for axis in axes] + trailing,
+        )
         if "source" in axes and options.lags is not None:
             data = data.reshape(len(state.sources), len(options.lags), *data.shape[1:])
             data, dims = data.swapaxes(1, 2), [*dims[:2], "lag", *dims[2:]]
@@ -36,7 +40,7 @@ def assemble(
         if mapping is not None:
             attrs["grid_mapping"] = mapping
         variables[name] = xr.Variable(dims, data, attrs)
-    described = metadata.global_attrs(ds.attrs, plan.verb, state, sampling, options)
+    described = metadata.global_attrs(ds.attrs, plan, state, sampling, options)
     if sampling.axis.note:
         add_note(described, sampling.axis.note)
     if left_out := [

@@ -7,14 +7,18 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from xret.core import flags
-from xret.core.plan import Plan
-from xret.core.timeline import Timeline
+from xret.core.engine.timeline import Timeline
+from xret.core.fit.tests.memory import STEPS_TRIED
+from xret.core.table import SCHEMES
 from xret.errors import XretError
+from xret.labelled.automatic import LONGEST_MEMORY
 from xret.labelled.options import Options
 from xret.labelled.state import State, pick
-from xret.labelled.where import aligned
+from xret.labelled.where import aligned, follows_the_calendar
 from xret.time.axis import TimeAxis, read_axis
+
+#: The share of equally weighted samples that gives a mean as precise as Hann's weights do.
+_HANN_WORTH = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -30,17 +34,19 @@ class Sampling:
     timeline: Timeline
     #: The coordinate of the windows, if the result keeps `dim`.
     labels: xr.Variable | None
-    #: The samples of one estimate, were none missing.
+    #: The times, counted from a step's start, at which a sample needs the whole state.
+    offsets: tuple[int, ...]
+    #: The samples of one estimate, were none missing or left out.
     candidates: int
+    #: What they are worth as far as the metadata tell: after a season is picked, and a taper.
+    expected: float
 
     @property
     def estimates(self) -> int:
         return prod(self.cells.values()) * (1 if self.labels is None else self.labels.size)
 
 
-def find_sampling(
-    ds: xr.Dataset, dim: Hashable, state: State, plan: Plan, options: Options
-) -> Sampling:
+def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options) -> Sampling:
     axis = read_axis(ds, dim, options.dt, options.per)
     # The fullest variable sets the order of the dimensions.
     arrays = sorted((ds[name] for name in state.names), key=lambda array: -array.ndim)
@@ -53,23 +59,42 @@ def find_sampling(
         sizes |= where.sizes
     cells = {name: size for name, size in sizes.items() if name != dim and name not in pooled}
 
-    reach = max(lag for _, lag in plan.state) - min(plan.offsets)
-    timeline, labels = _timeline(axis, plan, options, dim in over, reach)
-    steps = len(axis.position) - reach - max(plan.offsets)
+    # With known equations there is no scheme and no step, and each state is a sample.
+    offsets = (0,) if options.scheme is None else SCHEMES[options.scheme].stencil.offsets
+    required = max(lag for _, lag in state.copies) - min(offsets)
+    memory = LONGEST_MEMORY if isinstance(options.memory, str) else options.memory
+    reach = max(required + STEPS_TRIED, memory or 0)
+    timeline, labels = _timeline(axis, options, dim in over, reach, max(offsets))
+    steps = len(axis.position) - required - max(offsets)
     steps = min(steps, timeline.width or steps)
     candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
-    needed = flags.FEWEST_PER_TERM * plan.largest_basis
-    if candidates < needed:
-        longer = "a longer window" if options.window else "more data"
-        raise XretError(
-            f"An estimate would have at most {candidates} samples, and its {plan.largest_basis} "
-            f"terms need at least {needed}. Use {longer}, fewer variables or lags, lower degrees, "
-            'or method="linear".'
-        )
-    return Sampling(dim, axis, pooled, dim in over, cells, where, timeline, labels, candidates)
+    expected = candidates * (_HANN_WORTH if options.taper else 1)
+    if where is not None and (dim in over or options.window) and _is_a_season(where, dim, options):
+        expected *= float(where.mean([dim]).min())
+    return Sampling(
+        dim,
+        axis,
+        pooled,
+        dim in over,
+        cells,
+        where,
+        timeline,
+        labels,
+        offsets,
+        candidates,
+        expected,
+    )
+
+
+def _is_a_season(where: xr.DataArray, dim: Hashable, options: Options) -> bool:
+    """A mask that is made from the data is no part of the metadata, since it may be lazy."""
+    if not isinstance(options.where, xr.DataArray):
+        return True
+    return where.dims == (dim,) and follows_the_calendar(where, dim)
 
 
 def _check_pooling(ds: xr.Dataset, state: State, pooled: list[Hashable], in_time: bool) -> None:
+    unit_of = {name: unit for unit, members in state.units.items() for name in members}
     for name in state.names:
         lacking = [each for each in pooled if each not in ds[name].dims]
         if lacking and len(lacking) == len(pooled) and not in_time:
@@ -77,8 +102,8 @@ def _check_pooling(ds: xr.Dataset, state: State, pooled: list[Hashable], in_time
                 f"{name!r} is the same all along {lacking}, so it is constant in each step's "
                 "estimate. Leave it out of variables, or add time to over=."
             )
-        if lacking and name in state.targets:
-            others = [each for each in state.targets if each != name]
+        if lacking and unit_of[name] in state.targets:
+            others = [each for each in state.targets if each != unit_of[name]]
             raise XretError(
                 f"{name!r} has no dimension {lacking[0]!r}, so pooling would count each of its "
                 f"steps many times. It can still be a source: give targets={others}."
@@ -86,8 +111,9 @@ def _check_pooling(ds: xr.Dataset, state: State, pooled: list[Hashable], in_time
 
 
 def _timeline(
-    axis: TimeAxis, plan: Plan, options: Options, over_time: bool, reach: int
+    axis: TimeAxis, options: Options, over_time: bool, reach: int, ahead: int
 ) -> tuple[Timeline, xr.Variable | None]:
+    """A sample may look `reach` steps back, and needs the state `ahead` steps on."""
     last, window = int(axis.position[-1]), options.window
     stride = min(options.stride or 1, last + 1)
     if window is None and over_time:
@@ -97,12 +123,12 @@ def _timeline(
         jumps = np.minimum(np.diff(axis.position, prepend=0), reach + 2)
         return Timeline(axis.order, np.cumsum(jumps)), None
     if window is None:
-        origins = np.arange(0, last + 1 - max(plan.offsets), stride)
+        origins = np.arange(0, last + 1 - ahead, stride)
         return Timeline(axis.order, axis.position, origins, 1, reach), axis.label(origins)
     if window > last:
         raise XretError(f"window={window} is longer than the record's {last} steps. Shorten it.")
     origins = np.arange(0, last - window + 1, stride)
     # With known equations each state is a sample, the one that ends the window too.
-    width = window if plan.fitted else window + 1
+    width = window + 1 - ahead
     timeline = Timeline(axis.order, axis.position, origins, width, reach)
     return timeline, axis.label(origins + window / 2)

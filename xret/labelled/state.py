@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xret.core.table import VERBS
 from xret.errors import XretError
 from xret.labelled.options import Names, Options
 from xret.series.variables import find_series, not_series
@@ -16,12 +17,29 @@ from xret.series.variables import find_series, not_series
 @dataclass(frozen=True)
 class State:
     names: list[Hashable]
+    #: These two hold the names of variables or, where there are groups, of those.
     sources: list[Hashable]
     targets: list[Hashable]
     #: (position in `names`, lag) of every copy; the present comes first.
     copies: tuple[tuple[int, int], ...]
     #: The variables that xret took for no series, each with what it took it for.
     left_out: dict[Hashable, str] = field(default_factory=dict)
+    #: The variables of each group, if there are groups. A single variable is a group of its own.
+    members: dict[Hashable, list[Hashable]] = field(default_factory=dict)
+
+    @property
+    def units(self) -> dict[Hashable, list[Hashable]]:
+        """Whatever can be a source or a target, with its variables."""
+        return self.members or {name: [name] for name in self.names}
+
+    @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The same as positions in `copies`, and then again for each lag."""
+        return tuple(
+            tuple(first + self.names.index(name) for name in members)
+            for first in range(0, len(self.copies), len(self.names))
+            for members in self.units.values()
+        )
 
     @property
     def texts(self) -> list[str]:
@@ -79,7 +97,7 @@ def find_state(
         raise XretError(f"Two of the names {names} read the same as text. Rename one.")
     targets = names if options.model is None else _modelled(names, options.model, dim)
     lags = [lag for lag in options.lags or () if lag]
-    if len(names) < (2 if verb in ("transfer", "specific") and not lags else 1):
+    if len(names) < (2 if VERBS[verb].has_links and not lags else 1):
         raise XretError(
             f"{verb}() needs {'two variables' if names else 'numeric variables'} along {dim!r}, "
             f"and found {names}. Add another, as in sst.ret.{verb}(nino34)."

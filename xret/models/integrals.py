@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from xret.core import density as grids
-from xret.core.density import Axis
-from xret.core.density_integrals import GridBudget, grid_budget
+from xret.core.an import density as grids
+from xret.core.an.density import Axis
+from xret.core.an.integrals import GridBudget, grid_budget
+from xret.core.engine import BLOCKS
 from xret.core.terms import Array
 from xret.errors import XretError
 from xret.models.expression import Node, derivative, evaluate
 from xret.models.model import Model, equations_of
 from xret.models.parser import about
 
-#: Blocks of the jackknife.
-BLOCKS = 20
 #: The largest grid. At its peak a cell takes about 60 bytes, so this is 2 GB.
 MAX_CELLS = 2**25
 MIN_BINS = 8

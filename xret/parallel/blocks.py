@@ -1,7 +1,7 @@
 """Run the estimators on labelled data: at once on NumPy arrays, block by block on dask arrays."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 from operator import getitem
 from typing import Any
@@ -9,25 +9,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.core import cells
-from xret.core.estimate import Outputs
+from xret.core.engine.timeline import Timeline
+from xret.core.estimate import dtype_of, estimate, formulas
 from xret.core.plan import Plan
-from xret.core.steps import LANES
 from xret.core.terms import Array
-from xret.core.timeline import Timeline
 from xret.errors import XretError
-from xret.labelled.sampling import Sampling
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
+from xret.series.fills import without_fills
 
-#: Samples × terms × targets past which compiling, once in each process, saves more than it costs.
-_WORTH_COMPILING = 24_000_000
+#: The compiled engine takes eight estimates at a time, and holds their samples in memory.
+_FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24
 
-#: With more terms than this, the fewest cells that the compiled engine takes need too much memory.
-_COMPILED_TERMS = 250
+#: Rough times in seconds: for NumPy to do one operation, to start numba, and to compile one.
+_NUMPY_TIME, _STARTING_TIME, _COMPILING_TIME = 1e-9, 1.5, 5e-5
+
+#: Larger programs are mostly matrix products, which BLAS does as fast.
+_MOST_COMPILED_OPERATIONS = 400_000
 
 #: Windows are split among tasks, so that each makes about this many estimates.
-_ESTIMATES_PER_TASK = 20_000
+_ESTIMATES_PER_TASK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +42,18 @@ class _Job:
     ndim: int
     pooled: int
     masked: bool
+    compiled: bool
 
-    def __call__(self, origins: Array | None, *blocks: Any) -> Outputs:
+    def __call__(self, origins: Array | None, *blocks: Any) -> dict[str, Array]:
         arrays = [self._arranged(*pair) for pair in zip(blocks, self.axes, strict=True)]
         keep = arrays.pop() if self.masked else None
         timeline = self.timeline if origins is None else self.timeline.windows(origins)
         with one_blas_thread():
-            outputs = cells.run(self.plan, timeline, arrays, keep, self.pooled)
+            outputs = estimate(self.plan, timeline, arrays, keep, self.pooled, self.compiled)
         if origins is not None:
             return outputs
-        return {name: outputs[name].squeeze(len(axes)) for name, axes in self.plan.outputs.items()}
+        n_cell_axes = self.ndim - self.pooled - 1
+        return {name: each.squeeze(-1 - n_cell_axes) for name, each in outputs.items()}
 
     def _arranged(self, block: Any, axes: tuple[int, ...]) -> Array:
         while isinstance(block, list):  # dask wraps a block once for each dimension it consumes
@@ -58,28 +61,41 @@ class _Job:
         if isinstance(block, np.ma.MaskedArray):
             block = np.ma.filled(block.astype(float), np.nan)
         lacking = [axis for axis in range(self.ndim) if axis not in axes]
-        return np.expand_dims(np.asarray(block).transpose(np.argsort(axes)), lacking)
+        return np.expand_dims(without_fills(np.asarray(block)).transpose(np.argsort(axes)), lacking)
 
 
-def apply(plan: Plan, sampling: Sampling, series: Sequence[xr.Variable]) -> dict[str, Any]:
-    """The plan's outputs, each followed by the axes of the windows, if any, and of the cells."""
-    inputs = [*series] if sampling.where is None else [*series, sampling.where.variable]
-    consumed = [*sampling.pooled, sampling.dim]
-    if sampling.where is not None:
-        lacking = {sampling.dim: len(sampling.axis.position)} | dict(inputs[-1].sizes)
-        inputs[-1] = inputs[-1].set_dims(lacking)
+def apply(
+    plan: Plan,
+    timeline: Timeline,
+    series: Sequence[xr.Variable],
+    keep: xr.Variable | None,
+    consumed: Sequence[Hashable],
+    cells: Sequence[Hashable],
+) -> dict[str, Any]:
+    """Each variable of the result, followed by the axes of the windows, if any, and of the cells.
+
+    `consumed` are the dimensions of the samples, with time last. `keep` masks the steps' starts.
+    """
+    inputs = [*series]
+    if keep is not None:
+        inputs.append(keep.set_dims({consumed[-1]: len(timeline.position)} | dict(keep.sizes)))
+    sizes = {dim: size for each in inputs for dim, size in each.sizes.items()}
+    estimates = prod(sizes[dim] for dim in cells) * timeline.n_windows
+    rows = prod(sizes[dim] for dim in consumed)
+    samples = rows // sizes[consumed[-1]] * (timeline.width or timeline.length)
     inputs = whole_series(inputs, consumed)
-    dims = [*consumed, *sampling.cells]
+    dims = [*consumed, *cells]
     job = _Job(
-        replace(plan, compiled=_compiled(plan, sampling)),
-        sampling.timeline,
+        plan,
+        timeline,
         tuple(tuple(dims.index(dim) for dim in each.dims) for each in inputs),
         len(dims),
-        len(sampling.pooled),
-        sampling.where is not None,
+        len(consumed) - 1,
+        keep is not None,
+        _should_compile(plan, estimates, samples, rows),
     )
     if all(each.chunks is None for each in inputs):
-        return job(sampling.timeline.origins, *(each.values for each in inputs))
+        return job(timeline.origins, *(each.values for each in inputs))
     return _lazily(job, inputs, dims)
 
 
@@ -99,28 +115,35 @@ def _lazily(job: _Job, inputs: Sequence[xr.Variable], dims: list[Hashable]) -> d
         pairs += [da.asarray(each.data), [str(axis) for axis in axes]]
     meta = np.empty((0,) * len(index), dtype=object)
     results = da.blockwise(job, index, *origins, *pairs, meta=meta, token=f"xret-{job.plan.verb}")
+    recorded = formulas(job.plan)
     return {
         name: da.blockwise(
             getitem,
             [*axes, *index],
             *(results, index, name, None),
-            new_axes={axis: job.plan.sizes[axis] for axis in axes},
-            meta=np.empty((0,) * (len(axes) + len(index)), dtype=cells.dtype_of(name)),
+            new_axes={axis: recorded.sizes[axis] for axis in axes},
+            meta=np.empty((0,) * (len(axes) + len(index)), dtype=dtype_of(name)),
             token=name,
         )
-        for name, axes in job.plan.outputs.items()
+        for name, axes in recorded.axes.items()
     }
 
 
-def _compiled(plan: Plan, sampling: Sampling) -> bool:
+def _should_compile(plan: Plan, estimates: int, samples: int, rows: int) -> bool:
     """Decided on the whole job, so that every block takes the same path."""
     import dask
 
     engine = dask.config.get("xret.engine", "auto")
     if engine not in ("auto", "numpy", "numba"):
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
-    if engine != "auto":
-        return bool(engine == "numba")
-    work = sampling.estimates * sampling.candidates * plan.largest_basis * len(plan.targets)
-    suited = plan.integrals is None and plan.largest_basis <= _COMPILED_TERMS
-    return suited and sampling.estimates >= LANES and work >= _WORTH_COMPILING
+    if engine == "numpy" or (engine == "auto" and estimates < _FEWEST_COMPILED):
+        return False
+    at_samples, once = formulas(plan).cost
+    if at_samples + once > _MOST_COMPILED_OPERATIONS:
+        return False
+    if engine == "numba":
+        return True
+    values = len(plan.state) * (rows + samples * (len(plan.offsets) + plan.memory))
+    saved = _NUMPY_TIME * estimates * (samples * at_samples + once)
+    spent = _STARTING_TIME + _COMPILING_TIME * (at_samples + once)
+    return values <= _MOST_COMPILED_VALUES and saved > spent

@@ -1,0 +1,1 @@
+"""The AN method: the budget as sums over a gridded density."""

@@ -1,1 +1,0 @@
-"""The compiled engine. Importing anything here imports numba."""

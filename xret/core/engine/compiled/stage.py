@@ -1,0 +1,183 @@
+"""A stretch of a program as machine code: compile it once, then hand it each batch."""
+
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from llvmlite import binding as llvm
+from numba import config
+from numba.core.compiler_lock import global_compiler_lock
+
+from xret.core.engine.batch import BLOCKS, Batch
+from xret.core.engine.compiled.assembly import Assembly
+from xret.core.engine.compiled.instructions import LANES
+from xret.core.engine.compiled.scalars import Scalar, Scalars
+from xret.core.engine.compiled.tiles import run_tiles
+from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
+from xret.core.engine.quantity import Kind, Quantity, ancestors
+from xret.core.terms import Array
+
+
+@lru_cache(maxsize=64)
+def _compile(text: str) -> tuple[int, Any]:
+    """The address of the function ``run``, and the object that keeps its code alive."""
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise RuntimeError("NUMBA_DISABLE_JIT is set")
+    with global_compiler_lock:  # LLVM is shared with numba, and is not safe for threads
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+            cpu=llvm.get_host_cpu_name(),
+            features=llvm.get_host_cpu_features().flatten(),
+            opt=1,
+            jit=True,
+        )
+        owner = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
+        owner.finalize_object()
+        return owner.get_function_address("run"), owner
+
+
+def _vectors(count: int) -> Array:
+    """Room for so many vectors, none of which straddles two lines of the cache."""
+    memory = np.empty((count + 1) * LANES)
+    skip = -memory.ctypes.data % (8 * LANES) // 8
+    return memory[skip : skip + count * LANES]
+
+
+def _repeats(quantity: Quantity) -> int:
+    return BLOCKS if quantity.kind is Kind.BLOCK else 1
+
+
+class Stage:
+    """Makes `outputs`, by computing the `members` and whatever they need at the samples."""
+
+    def __init__(self, outputs: Sequence[Quantity], members: Collection[Quantity]) -> None:
+        def is_inside(each: Quantity) -> bool:
+            at_samples = is_per_sample(each) and each.operation != "map"
+            return each in members or at_samples or each.operation == "constant"
+
+        scalars = Scalars()
+        numbers: dict[Quantity, Array] = {}
+        #: What comes from outside: numbers for each estimate or block, and values at the samples.
+        self._inputs: list[Quantity] = []
+        self._given: list[Quantity] = []
+        loaded: list[Scalar] = []
+        for each in ancestors(outputs, is_inside):
+            if is_inside(each):
+                numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
+                continue
+            operation, listed = (
+                ("given", self._given) if is_per_sample(each) else ("input", self._inputs)
+            )
+            first = sum(earlier.size for earlier in listed)
+            made = [scalars.make(operation, (), first + k, each.kind) for k in range(each.size)]
+            numbers[each] = np.array(made, dtype=object).reshape(*each.shape, 1, 1)
+            listed.append(each)
+            loaded += made if operation == "input" else []
+
+        code = Assembly(loaded, [number for each in outputs for number in numbers[each].flat])
+
+        def places(quantity: Quantity) -> list[int]:
+            blocks = range(_repeats(quantity))
+            return [code.place(each, k) for each in numbers[quantity].flat for k in blocks]
+
+        self._input_places = [np.array(places(each), dtype=int) - BLOCKS for each in self._inputs]
+        self._output_places = np.array([k for each in outputs for k in places(each)], np.int64)
+        self._work_size = code.size
+        self._reads = np.array(list(code.reads), dtype=np.int64).reshape(-1, 2)
+        self._function, self._owner = _compile(code.text())
+        self._samples = SampleValues(self._given)
+        self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
+
+    def run(self, values: Values, batch: Batch) -> None:
+        cells, estimates, position = _into_tiles(batch)
+        length, n_rows = batch.block_length, len(batch.series[0])
+        n_samples = BLOCKS * length
+
+        # Each series' copy has a margin before it, for the reads that look back past the start.
+        used, which = np.unique(self._reads[:, 0], return_inverse=True)
+        margin = -int(self._reads[:, 1].min(initial=0))
+        copies = margin + np.arange(len(used)) * (margin + n_rows)
+        sources = np.zeros((len(used), 5), dtype=np.int64)
+        for row, k, copy in zip(sources, used, copies, strict=True):
+            each = batch.series[k]
+            assert each.dtype in (np.float32, np.float64)
+            cell_step = each.strides[1] * (each.shape[1] > 1)
+            row[:] = each.ctypes.data, each.itemsize, each.strides[0], cell_step, copy
+        gathered = len(used) * (margin + n_rows) + np.arange(len(which) + 1) * n_samples
+        dealt = np.empty((LANES + 1, n_samples), dtype=np.int64)
+        dealt[LANES] = np.arange(n_samples)
+
+        outputs = np.empty((len(self._output_places), cells.size))
+        run_tiles(
+            self._function,
+            sources,
+            n_rows,
+            np.stack([copies[which] + self._reads[:, 1], gathered[:-1]]).astype(np.int64),
+            batch.rows,
+            cells,
+            batch.first[estimates],
+            batch.count[estimates],
+            length,
+            self._tiled_inputs(values, batch, estimates),
+            self._tiled_samples(values, batch, estimates),
+            self._output_places,
+            outputs,
+            _vectors(self._work_size),
+            _vectors(int(gathered[-1])),
+            dealt,
+        )
+        outputs, start = outputs.take(position, axis=1), 0
+        for each in self.makes:
+            own = outputs[start : start + each.size * _repeats(each)]
+            values[each] = own.reshape(*each.shape, _repeats(each), len(batch)).swapaxes(-1, -2)
+            start += len(own)
+
+    def _tiled_inputs(self, values: Values, batch: Batch, estimates: Array) -> Array:
+        size = max((places.max(initial=-1) + 1 for places in self._input_places), default=0)
+        table = np.zeros((size, len(batch)))
+        for each, places in zip(self._inputs, self._input_places, strict=True):
+            value = np.broadcast_to(values[each], (*each.shape, len(batch), _repeats(each)))
+            table[places] = value.swapaxes(-1, -2).reshape(len(places), len(batch))
+        return _tiled(table, estimates)
+
+    def _tiled_samples(self, values: Values, batch: Batch, estimates: Array) -> Array:
+        if not self._given:
+            return np.empty((len(estimates), 0))
+        rows, _ = batch.block_rows(range(BLOCKS), range(batch.block_length))
+        found = dict(self._samples.compute(values, batch, rows))
+        tables = [
+            np.broadcast_to(found[each], (*each.shape, len(batch), rows[0].size))
+            .swapaxes(-1, -2)
+            .reshape(-1, len(batch))
+            for each in self._given
+        ]
+        return _tiled(np.concatenate(tables), estimates)
+
+
+def _tiled(table: Array, estimates: Array) -> Array:
+    """(number, estimate) as (tile, number and lane)."""
+    tiles = np.ascontiguousarray(table[:, estimates].swapaxes(0, 1))
+    return tiles.reshape(len(estimates), len(table) * LANES)
+
+
+def _into_tiles(batch: Batch) -> tuple[Array, Array, Array]:
+    """The cell and the estimate in each (tile, lane), and each estimate's position among those.
+
+    The windows of the same cells follow each other, so that their series are copied once. Cells
+    with the same samples come together, since those are read in place. A spare lane repeats the
+    samples of another, and its results are dropped.
+    """
+    cells, starts, member = np.unique(batch.cell, return_index=True, return_inverse=True)
+    order = np.argsort(batch.first[starts], kind="stable")
+    group, lane = np.divmod(np.argsort(order)[member], LANES)
+    window = np.arange(len(batch)) - starts[member]  # a cell's estimates lie together in a batch
+    windows = np.zeros(-(-len(cells) // LANES), dtype=int)
+    np.maximum.at(windows, group, window + 1)
+    tile = (np.cumsum(windows) - windows)[group] + window
+    estimates = np.empty((windows.sum(), LANES), dtype=np.int64)
+    estimates[tile] = np.arange(len(batch))[:, None]
+    estimates[tile, lane] = np.arange(len(batch))
+    groups = np.pad(cells[order], (0, -len(cells) % LANES), mode="edge").reshape(-1, LANES)
+    return groups.repeat(windows, axis=0), estimates, tile * LANES + lane

@@ -1,0 +1,218 @@
+"""The NumPy engine. It serves small jobs and large matrices, and is the compiled one's reference.
+
+Each value has its quantity's shape, then an axis of estimates and one of blocks or samples. Either
+has length 1 where the value is the same all along it.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from xret.core.engine import algebra
+from xret.core.engine.batch import BLOCKS, Batch
+from xret.core.engine.quantity import Kind, Quantity, ancestors
+from xret.core.terms import Array
+
+Values = dict[Quantity, Array]
+
+#: The numbers that a pass holds at once: few enough for the processor's last cache.
+_WORKING_VALUES = 2**21
+
+#: But a matrix product over fewer samples than this wastes BLAS.
+_FEWEST_SAMPLES = 100
+
+_OTHER_BLOCKS = 1 - np.eye(BLOCKS)
+
+
+class Step:
+    """One operation that needs no pass over the samples, or else a `call` that reads them all."""
+
+    def __init__(self, quantity: Quantity) -> None:
+        self._quantity = quantity
+        self._samples = SampleValues([each for each in quantity.inputs if is_per_sample(each)])
+        self.needs = [each for each in quantity.inputs if not is_per_sample(each)]
+        self.needs += self._samples.needs
+        self.makes = [quantity]
+
+    def run(self, values: Values, batch: Batch) -> None:
+        quantity = self._quantity
+        if quantity.operation == "read_first":
+            values[quantity] = batch.read(quantity.detail, batch.rows[batch.first][:, None])
+        elif quantity.operation == "origin":
+            values[quantity] = batch.origin[:, None].astype(float)
+        elif quantity.operation == "call":
+            values[quantity] = self._call(values, batch)
+        else:
+            values[quantity] = _compute(quantity, [values[each] for each in quantity.inputs])
+
+    def _call(self, values: Values, batch: Batch) -> Array:
+        quantity = self._quantity
+        hidden = (len(batch), BLOCKS if quantity.kind is Kind.BLOCK else 1)
+        at_samples = {}
+        if self._samples.wanted:
+            rows, is_sample = batch.block_rows(range(BLOCKS), range(batch.block_length))
+            for each, value in self._samples.compute(values, batch, rows):
+                value = np.where(is_sample.reshape(len(rows), -1), value, np.nan)
+                value = np.broadcast_to(value, (*each.shape, len(batch), value.shape[-1]))
+                at_samples[each] = np.moveaxis(value, -2, 0)
+        arguments = []
+        for each in quantity.inputs:
+            if each not in at_samples:
+                value = np.broadcast_to(values[each], (*each.shape, *hidden))
+                value = value.reshape(*each.shape, hidden[0] * hidden[1])
+            arguments.append(at_samples[each] if each in at_samples else np.moveaxis(value, -1, 0))
+        result = np.asarray(quantity.detail(*arguments), dtype=float)
+        return np.moveaxis(result, 0, -1).reshape(*quantity.shape, *hidden)
+
+
+class Pass:
+    """One pass over the samples, a piece at a time, that makes some sums.
+
+    Those in `by_block` get a value for each block, and the rest only their total.
+    """
+
+    def __init__(self, sums: Sequence[Quantity], by_block: Collection[Quantity]) -> None:
+        self._by_block = by_block
+        self._samples = SampleValues(sums)
+        self.needs, self.makes = self._samples.needs, list(sums)
+
+    def run(self, values: Values, batch: Batch) -> None:
+        pieces: dict[Quantity, list[Array]] = {each: [] for each in self.makes}
+        for blocks, positions in self._pieces(batch):
+            # A piece that starts within a block takes in the sample before, for `previous`.
+            overlap = min(positions.start, 1)
+            positions = range(positions.start - overlap, positions.stop)
+            rows, is_sample = batch.block_rows(blocks, positions)
+            is_sample[..., :overlap] = False
+            for each, (left, right) in self._samples.compute(values, batch, rows):
+                by_block = each in self._by_block
+                sums = _sums(
+                    left, right, is_sample if by_block else is_sample.reshape(len(rows), 1, -1)
+                )
+                if pieces[each] and (overlap or not by_block):
+                    pieces[each][-1] += sums
+                else:
+                    pieces[each].append(sums)
+        for each, found in pieces.items():
+            # With the blocks first in memory, each block's matrix stays whole for BLAS.
+            joined = np.concatenate([np.moveaxis(part, (-1, -2), (0, 1)) for part in found])
+            values[each] = np.moveaxis(joined, (0, 1), (-1, -2))
+            found.clear()
+
+    def _pieces(self, batch: Batch) -> Iterator[tuple[range, range]]:
+        length = batch.block_length
+        samples = max(_WORKING_VALUES // (self._samples.width * len(batch)), _FEWEST_SAMPLES)
+        blocks = max(samples // length, 1)
+        positions = -(-length // max(length // samples, 1))
+        for block, start in product(range(0, BLOCKS, blocks), range(0, length, positions)):
+            yield range(BLOCKS)[block : block + blocks], range(length)[start : start + positions]
+
+
+def is_per_sample(quantity: Quantity) -> bool:
+    return quantity.kind is Kind.SAMPLE
+
+
+class SampleValues:
+    """Computes the `wanted` quantities, or the two operands of wanted sums, at some samples."""
+
+    def __init__(self, wanted: Sequence[Quantity]) -> None:
+        self.wanted = set(wanted)
+        found = ancestors(wanted, lambda each: is_per_sample(each) or each in self.wanted)
+        self._order = [each for each in found if is_per_sample(each) or each in self.wanted]
+        self.needs = [each for each in found if not is_per_sample(each) and each not in self.wanted]
+        last_use = {used: each for each in self._order for used in (each, *each.inputs)}
+        self._finished: dict[Quantity, list[Quantity]] = {each: [] for each in self._order}
+        for each in filter(is_per_sample, self._order):
+            self._finished[last_use[each]].append(each)
+        #: The most numbers that are held at once, for each sample.
+        self.width, held = 1, 0
+        for each in self._order:
+            held += each.size * is_per_sample(each)
+            self.width = max(self.width, held)
+            held -= sum(done.size for done in self._finished[each])
+
+    def compute(self, values: Values, batch: Batch, rows: Array) -> Iterator[tuple[Quantity, Any]]:
+        """`rows` is (estimate, block, position). The last two become one axis of samples."""
+        known: Values = {}
+        for each in self._order:
+            inputs = [known[used] if is_per_sample(used) else values[used] for used in each.inputs]
+            if each.operation == "read":
+                known[each] = batch.read(each.detail, rows.reshape(len(rows), -1))
+            elif each.operation == "previous":
+                known[each] = _previous(inputs[0], rows.shape[1:])
+            elif is_per_sample(each):
+                known[each] = _compute(each, inputs)
+            if each in self.wanted:
+                yield each, known.get(each, inputs)
+            for done in self._finished[each]:
+                del known[done]
+
+
+def _previous(values: Array, layout: tuple[int, ...]) -> Array:
+    shifted = np.empty((*values.shape[:-1], layout[0] * layout[1]))
+    shifted[..., 1:] = np.broadcast_to(values, shifted.shape)[..., :-1]
+    shifted[..., :: layout[1]] = 0
+    return shifted
+
+
+def _sums(rows: Array, columns: Array, is_sample: Array) -> Array:
+    """(..., i, j, estimate, block), for `is_sample` (estimate, block, position)."""
+    layout = is_sample.shape[1:]
+    operands = [
+        np.broadcast_to(each, (*each.shape[:-1], layout[0] * layout[1])).reshape(
+            *each.shape[:-1], *layout
+        )
+        for each in (rows, columns)
+    ]
+    if not is_sample.all() or rows.shape[-1] == columns.shape[-1] == 1:
+        smaller = int(columns.size < rows.size)
+        operands[smaller] = operands[smaller] * is_sample
+    shared = ["ABCDEFGH"[8 - (each.ndim - 3) :] for each in (rows, columns)]
+    labels = (f"{shared[0]}iebs", f"{shared[1]}jebs", f"{max(shared, key=len)}ijeb")
+    return algebra.contract(operands[0], operands[1], labels)
+
+
+def _compute(quantity: Quantity, inputs: list[Array]) -> Array:
+    return _OPERATIONS[quantity.operation](quantity.detail, *inputs)
+
+
+def arithmetic(name: str, *inputs: Array) -> Array:
+    return np.asarray(getattr(np, name)(*inputs), dtype=float)
+
+
+def _rearrange(function: Callable[..., Array], *inputs: Array) -> Array:
+    if len({each.shape[-2:] for each in inputs}) > 1:
+        hidden = np.broadcast_shapes(*(each.shape[-2:] for each in inputs))
+        return function(*(np.broadcast_to(each, (*each.shape[:-2], *hidden)) for each in inputs))
+    return function(*inputs)
+
+
+def _einsum(labels: tuple[str, str, str], left: Array, right: Array) -> Array:
+    return algebra.contract(left, right, (labels[0] + "YZ", labels[1] + "YZ", labels[2] + "YZ"))
+
+
+def _whitener(_: None, matrices: Array) -> Array:
+    factors = algebra.whitener(np.moveaxis(matrices, (-4, -3), (-2, -1)))
+    return np.moveaxis(factors, (-2, -1), (-4, -3))
+
+
+def _other_blocks(_: None, values: Array) -> Array:
+    blocks = np.moveaxis(values, (-1, -2), (0, 1))
+    others = (_OTHER_BLOCKS @ blocks.reshape(BLOCKS, -1)).reshape(blocks.shape)
+    return np.moveaxis(others, (0, 1), (-1, -2))
+
+
+_OPERATIONS: dict[str, Callable[..., Array]] = {
+    "constant": lambda values: values[..., None, None],
+    "arithmetic": arithmetic,
+    "map": lambda function, *inputs: np.asarray(function(*inputs), dtype=float),
+    "rearrange": _rearrange,
+    "reduce": lambda detail, values: getattr(np, detail[0]).reduce(values, detail[1]),
+    "einsum": _einsum,
+    "whitener": _whitener,
+    "all_blocks": lambda _, values: values.sum(axis=-1, keepdims=True),
+    "other_blocks": _other_blocks,
+    "as_blocks": lambda _, values: np.moveaxis(values[..., 0], -2, -1),
+}

@@ -1,0 +1,158 @@
+"""Put recorded quantities in an order that needs few passes over the samples, and run them."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any, Protocol
+
+import numpy as np
+
+from xret.core.engine.batch import BLOCKS, Batch
+from xret.core.engine.numpy_engine import Pass, Step, Values, is_per_sample
+from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity
+from xret.core.terms import Array
+
+#: The numbers that a batch holds between its passes, at most.
+_BATCH_VALUES = 2**23
+
+#: Operations that only NumPy can do. The compiled code stops for them, and starts again after.
+_NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
+
+
+class Task(Protocol):
+    """Some work that adds the quantities it `makes` to the values that are known."""
+
+    needs: list[Quantity]
+    makes: list[Quantity]
+
+    def run(self, values: Values, batch: Batch) -> None: ...
+
+
+class Program:
+    """The way to compute some named quantities for any batch of estimates."""
+
+    def __init__(self, outputs: Mapping[str, Any], compiled: bool = False) -> None:
+        self._outputs = {name: as_quantity(each) for name, each in outputs.items()}
+        self._quantities = ancestors(self._outputs.values())
+        self._compiled = compiled
+        wanted = list(self._outputs.values())
+        tasks = (_compiled_tasks if self._compiled else _numpy_tasks)(self._quantities, wanted)
+        last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}
+        finished: list[list[Quantity]] = [[] for _ in tasks]
+        for each in last_use.keys() - wanted:
+            finished[last_use[each]].append(each)
+        #: Each task, with the values that nothing needs after it.
+        self._tasks = list(zip(tasks, finished, strict=True))
+
+    def batch_size(self, samples: int) -> int:
+        """How many estimates of so many samples to make at once."""
+        most = held = 1
+        for task, finished in self._tasks:
+            held += sum(map(_numbers, task.makes))
+            most = max(most, held)
+            held -= sum(map(_numbers, finished))
+        # What goes to a `call`, or from NumPy to the compiled code, is held for all the samples.
+        whole = ("call", "map") if self._compiled else ("call",)
+        for quantity in self._quantities:
+            if quantity.operation in whole:
+                most += (
+                    3 * samples * sum(each.size for each in quantity.inputs if is_per_sample(each))
+                )
+        return max(_BATCH_VALUES // most, 1)
+
+    def run(self, batch: Batch) -> dict[str, Array]:
+        """Each output, with a last axis of estimates."""
+        values: Values = {}
+        with np.errstate(all="ignore"):  # A cell that fails gets a flag, not a warning.
+            for task, finished in self._tasks:
+                task.run(values, batch)
+                for each in finished:
+                    del values[each]
+        return {
+            name: np.broadcast_to(values[each][..., 0], (*each.shape, len(batch)))
+            for name, each in self._outputs.items()
+        }
+
+
+def cost(outputs: Mapping[str, Any]) -> tuple[int, int]:
+    """Rough counts of the arithmetic for each sample, and of the rest for each estimate."""
+    counts = [0, 0]
+    for each in ancestors(map(as_quantity, outputs.values())):
+        counts[not is_per_sample(each) and each.operation != "block_sums"] += _operations(each)
+    return counts[0], counts[1]
+
+
+def _numbers(quantity: Quantity) -> int:
+    return quantity.size * (BLOCKS if quantity.kind is Kind.BLOCK else 1)
+
+
+def _operations(quantity: Quantity) -> int:
+    if quantity.operation == "einsum":
+        left, _, kept = quantity.detail
+        sizes = zip(left, quantity.inputs[0].shape, strict=True)
+        return quantity.size * int(np.prod([size for label, size in sizes if label not in kept]))
+    if quantity.operation == "whitener":
+        return quantity.size * quantity.shape[-1] // 3
+    if quantity.operation == "reduce":
+        return quantity.inputs[0].size
+    return 0 if quantity.operation in ("rearrange", "constant") else quantity.size
+
+
+def _depths(quantities: Sequence[Quantity], barriers: Sequence[str]) -> dict[Quantity, int]:
+    """The longest chain of barriers, among these quantities, on the way to each."""
+    depth: dict[Quantity, int] = {}
+    for each in quantities:
+        below = max((depth.get(used, 0) for used in each.inputs), default=0)
+        depth[each] = below + (each.operation in barriers and bool(each.inputs))
+    return depth
+
+
+def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
+    """Each sum joins the first pass that can make it. All else waits until it is needed."""
+    depth = _depths(quantities, ["block_sums"])
+    sums = sorted((each for each in quantities if each.operation == "block_sums"), key=depth.get)  # type: ignore[arg-type]
+    by_block = {
+        used for each in quantities if each.operation != "all_blocks" for used in each.inputs
+    }
+    tasks: list[Task] = []
+    done: set[Quantity] = set()
+
+    def make(needed: Sequence[Quantity]) -> None:
+        for each in ancestors(needed, lambda each: each not in done):
+            if each not in done and not is_per_sample(each):
+                tasks.append(Step(each))
+                done.add(each)
+
+    for _, together in groupby(sums, depth.get):
+        one_pass = Pass(list(together), by_block)
+        make(one_pass.needs)
+        tasks.append(one_pass)
+        done.update(one_pass.makes)
+    make(wanted)
+    return tasks
+
+
+def _compiled_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
+    """Stages of compiled code, between the operations that only NumPy can do."""
+    from xret.core.engine.compiled.stage import Stage
+
+    depth = _depths(quantities, _NUMPY_ONLY)
+    with_sums = {depth[each] for each in quantities if each.operation == "block_sums"}
+    compiled: dict[int, list[Quantity]] = {level: [] for level in with_sums}
+    for each in quantities:
+        is_arithmetic = each.operation not in (*_NUMPY_ONLY, "constant")
+        if depth[each] in with_sums and is_arithmetic and not is_per_sample(each):
+            compiled[depth[each]].append(each)
+    inside = {each for members in compiled.values() for each in members}
+
+    # Going backwards, each stage learns which of its values the later work needs.
+    tasks: list[Task] = []
+    needed = set(wanted)
+    for level in range(max(depth.values()), -1, -1):
+        if outputs := [each for each in compiled.get(level, ()) if each in needed]:
+            tasks.append(Stage(outputs, set(compiled[level])))
+            needed.update(tasks[-1].needs)
+        for each in reversed(quantities):
+            if depth[each] == level and each in needed and each not in inside:
+                tasks.append(Step(each))
+                needed.update(tasks[-1].needs)
+    return tasks[::-1]

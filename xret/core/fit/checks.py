@@ -1,0 +1,58 @@
+"""Checks of what a fit assumes, for the flags of doubtful estimates."""
+
+import numpy as np
+
+from xret.core import flags
+from xret.core.checks import for_any_member, rests_on_few
+from xret.core.engine import whitener
+from xret.core.fit.regression import Solution
+from xret.core.flags import Checks, Flag
+from xret.core.plan import Plan
+from xret.core.system import System
+from xret.core.terms import CONSTANT, Array
+
+
+def residual_checks(drift: Solution, plan: Plan, expected_correlation: float) -> Checks:
+    """Residuals that a few outliers dominate, or that remember the last step."""
+    samples, residuals = drift.regression.samples, drift.residuals
+    variance = samples.mean(residuals**2)
+    conditions = {
+        Flag.ILL_DETERMINED: rests_on_few(samples.mean(residuals**4) / variance**2, samples.count)
+    }
+    if plan.serial:
+        # Only samples that are one step apart count, as the ends of two winters are not.
+        paired = samples.mean(samples.previous(1))
+        correlation = samples.mean(residuals * samples.previous(residuals)) / (paired * variance)
+        chance = flags.CHANCE_CORRELATION / np.sqrt(paired * samples.count)
+        excess = np.abs(correlation - expected_correlation)
+        conditions[Flag.CORRELATED_NOISE] = excess > np.maximum(flags.SOUND_CORRELATION, chance)
+    has_noise = variance > flags.EXACT_FIT * samples.mean(drift.responses**2)
+    return [(flag, for_any_member(each & has_noise, plan)) for flag, each in conditions.items()]
+
+
+def negative_diffusivity(noise: Solution, pairs: Array, plan: Plan) -> Checks:
+    """A fitted diffusivity that is below zero by more than its sampling error explains."""
+    if plan.diffusion == (CONSTANT,):  # a mean of squares
+        return []
+    regression, samples = noise.regression, noise.regression.samples
+    squares = np.flatnonzero(pairs[:, 0] == pairs[:, 1])
+    g, responses = noise.fitted[squares], noise.responses[squares]
+    scatter = samples.mean(responses**2) - samples.mean(responses) ** 2
+    leverage = ((whitener(regression.normal) @ regression.columns) ** 2).sum()
+    chance = flags.CHANCE_NEGATIVE**2 * scatter / samples.count
+    share = samples.mean((g < 0) & (g**2 > chance * leverage))
+    return [(Flag.NEGATIVE_DIFFUSIVITY, for_any_member(share > flags.NEGATIVE_SHARE, plan))]
+
+
+def trending(system: System, plan: Plan) -> Checks:
+    """A target that trends strongly, beside another series that does: each predicts the other."""
+    if not plan.serial:
+        return []
+    samples, present = system.samples, plan.present
+    spread = samples.mean(samples.clock**2) - samples.mean(samples.clock) ** 2
+    covariance = samples.mean(system.start.scaled[present] * samples.clock)
+    trends = covariance**2 > flags.STRONG_TREND * spread
+    trends = trends & (spread > 0.1)  # and not all the samples are from one time
+    groups = [list(group) for group in plan.groups if group[0] in present]
+    in_group = np.array([np.isin(present, group) for group in groups]) @ trends > 0
+    return [(Flag.TRENDING, in_group[list(plan.targets)] & (in_group.sum() > 1))]

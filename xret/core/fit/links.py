@@ -1,0 +1,71 @@
+"""One source at a time: what its terms add to a regression that holds all the others."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xret.core.engine import inverse
+from xret.core.fit.regression import Regression, Solution
+from xret.core.terms import Array, Group, Term
+
+
+@dataclass(frozen=True)
+class Links:
+    """Some sources s, each in q of the terms, and the responses r that they may drive."""
+
+    #: Positions among the plan's groups, and the numbers (s, q) of each one's terms.
+    sources: list[int]
+    terms: Array
+    #: (s, q) at each sample: the source's terms, less what the other columns explain of them.
+    unique: Array
+    #: (s, r) at each sample: the residual of the fit without the source.
+    residuals: Array
+    #: (s, q, q): mean(unique·unique), and (s, r, q): mean(unique·response). The coefficients of the
+    #: source's terms are information⁻¹·score.
+    information: Array
+    score: Array
+    #: The columns of the fit without the source.
+    n_others: int
+
+
+def terms_by_source(
+    terms: Sequence[Term], groups: Sequence[Group], sources: Iterable[int]
+) -> list[tuple[list[int], Array]]:
+    """The sources that some term holds, in sets that can be handled as one array.
+
+    Those of a set have equally many variables and terms. Each set comes with its terms' numbers.
+    """
+    holding = defaultdict(set)
+    for number, term in enumerate(terms):
+        for variable in term.variables:
+            holding[variable].add(number)
+    alike: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
+    for source in sources:
+        if own := sorted(set().union(*(holding[each] for each in groups[source]))):
+            linear = [k for k in own if terms[k].is_linear]
+            own = linear + [k for k in own if k not in linear]
+            alike[len(groups[source]), len(linear), len(own)][source] = own
+    return [(list(each), np.array(list(each.values()))) for each in alike.values()]
+
+
+def unique_parts(regression: Regression, chosen: Array) -> tuple[Array, Array]:
+    """What the other columns leave unexplained of the `chosen` (s, q), by Frisch and Waugh's rule.
+
+    Returns those parts as weights (s, q, column) on all the columns, and their mean products.
+    """
+    information = inverse(regression.inverse[chosen[:, :, None], chosen[:, None, :]])
+    return information @ regression.inverse[chosen], information
+
+
+def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:
+    """The links of some sources, where all of them share one fit."""
+    regression = solution.regression
+    weights, information = unique_parts(regression, terms)
+    theta = solution.coefficients[:, terms].swapaxes(0, 1)
+    unique = weights @ regression.explained
+    dropped = unique if regression.explained is regression.columns else weights @ regression.columns
+    residuals = solution.residuals + np.einsum("srq,sq->sr", theta, dropped)
+    n_others = len(regression.columns) - terms.shape[1]
+    return Links(sources, terms, unique, residuals, information, theta @ information, n_others)

@@ -1,0 +1,169 @@
+"""Allow for memory that the present state does not hold.
+
+Observed series are means over a step, carry errors of measurement, and are forced by what nobody
+measured. A series that x drives is then a record of x's past, helps to predict x, and passes for
+its driver. So the link from a source is fitted beside three kinds of control, which carry no
+transfer:
+
+1. The past of every series but the source's. That of the target alone is not enough where a third
+   series drives both with delays, and the source's own would halve the power.
+2. The source's last change. It absorbs what a mean over the step reveals of the path within it.
+3. For each nonlinear term of the source, the same term of its *twin*, which is the source as the
+   other series and their past predict it. Otherwise such a term stands in for nonlinear memory.
+
+One regression holds the past of all the series. It gives the target's own terms and its noise, and
+each link's fit follows from it by dropping a few columns and adding a few.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xret.core.checks import pivot_checks
+from xret.core.engine import pivots, solve
+from xret.core.fit.links import Links, terms_by_source, unique_parts
+from xret.core.fit.regression import RIDGE, Regression, Solution
+from xret.core.flags import Checks
+from xret.core.plan import Plan, spans
+from xret.core.system import System
+from xret.core.terms import Array, Term
+
+
+def past_changes(system: System, series: list[int], steps: list[list[int]]) -> Array:
+    """(series, span): the mean of each series over each span of its past, less its present.
+
+    As differences, these leave the present's coefficient its meaning: the response to a change that
+    lasts. A missing value costs no sample. The span averages what is there, and an empty span
+    repeats the one before.
+    """
+    present = latest = system.start.raw[series]
+    means = []
+    for span in steps:
+        values, there = system.samples.read_past(np.array(series)[:, None], span)
+        if len(span) == 1:
+            latest = np.where(there[:, 0], values[:, 0], latest)
+        else:
+            count = there.sum(axis=1)
+            latest = np.where(count > 0, np.where(there, values, 0).sum(axis=1) / count, latest)
+        means.append(latest)
+    return (np.stack(means, axis=1) - present[:, None]) * (1 / system.scale[series, None])
+
+
+@dataclass(frozen=True)
+class LinkFits:
+    """Every source's own fit."""
+
+    sets: list[Links]
+    checks: Checks
+    #: (response, place), and the place of each (source, number of a term).
+    coefficients: Array
+    places: dict[tuple[int, int], int]
+
+    def coefficients_of(self, responses: list[int]) -> tuple[Array, dict[tuple[int, int], int]]:
+        return self.coefficients[responses], self.places
+
+
+class Memory:
+    """The controls for a plan's `memory`, and the fit of each link beside them."""
+
+    def __init__(self, system: System, plan: Plan) -> None:
+        self._system, self._plan = system, plan
+        series, steps = plan.present, spans(plan.memory, plan.lags)
+        self.controls = np.zeros(0)
+        if steps:
+            self.controls = past_changes(system, series, steps).reshape(-1)
+        #: (series, span): positions among the controls.
+        self._past = np.arange(len(self.controls)).reshape(len(series), len(steps))
+        self._has_last_change = [1] in steps
+        linear = np.concatenate([system.start.scaled, np.ones(1), self.controls])
+        self._linear = Regression(system.samples, linear, n_controls=len(self.controls))
+
+    def links(self, solution: Solution) -> LinkFits | None:
+        plan = self._plan
+        found = terms_by_source(plan.drift, plan.groups, range(len(plan.groups)))
+        sets = [self._links(solution, sources, terms) for sources, terms in found]
+        if not sets:
+            return None
+        by_response = [
+            solve(each.information, each.score.mT).reshape(-1, len(solution.responses)).T
+            for each in sets
+        ]
+        pairs = [
+            (s, int(t)) for ss, ts in found for s, own in zip(ss, ts, strict=True) for t in own
+        ]
+        all_pivots = np.concatenate([pivots(each.information).reshape(-1) for each in sets])
+        places = {pair: k for k, pair in enumerate(pairs)}
+        return LinkFits(sets, pivot_checks(all_pivots), np.concatenate(by_response, axis=1), places)
+
+    def _series_of(self, sources: list[int]) -> Array:
+        """(source, member)."""
+        plan = self._plan
+        return np.array([[plan.state[each][0] for each in plan.groups[k]] for k in sources])
+
+    def _links(self, solution: Solution, sources: list[int], terms: Array) -> Links:
+        regression, q = solution.regression, terms.shape[1]
+        # Set aside the source's terms and its past, but for its last change. What remains is
+        # common to the fits with and without the source, and is taken out of everything else.
+        past = self._past[self._series_of(sources), int(self._has_last_change) :]
+        aside = np.hstack([terms, regression.n_terms + past.reshape(len(sources), -1)])
+        weights, gram = unique_parts(regression, aside)
+        parts = weights @ regression.columns
+        theta = solution.coefficients[:, aside].swapaxes(0, 1)
+        unique, residuals = parts[:, :q], solution.residuals + np.einsum("sra,sa->sr", theta, parts)
+        information, score = gram[:, :q, :q], theta @ gram[:, :, :q]
+        n_others = len(regression.columns) - aside.shape[1]
+
+        twins = self._twin_terms(sources, terms)
+        if twins is not None:
+            # Take the common columns out of the twins too, and then the twins out of the rest.
+            samples, n_twins = regression.samples, twins.shape[1]
+            on_all = regression.solve(twins.reshape(-1))
+            beta, right = (
+                x.reshape(len(sources), n_twins, -1) for x in (on_all.coefficients, on_all.right)
+            )
+            on_aside = beta[np.arange(len(sources))[:, None], :, aside].mT
+            twin_parts = on_all.residuals.reshape(-1, n_twins) + np.einsum(
+                "swa,sa->sw", on_aside, parts
+            )
+            with_aside = on_aside @ gram
+            twin_gram = samples.mean_product(twins, twins) * (1 + RIDGE * np.eye(n_twins))
+            twin_gram = twin_gram - beta @ right.mT + with_aside @ on_aside.mT
+            with_responses = samples.mean_product(twins, solution.responses)
+            with_responses = (
+                with_responses - right @ solution.coefficients.T + with_aside @ theta.mT
+            )
+            for_terms = solve(twin_gram, with_aside[:, :, :q])
+            unique = unique - np.einsum("swq,sw->sq", for_terms, twin_parts)
+            for_responses = solve(twin_gram, with_responses)
+            residuals = residuals - np.einsum("swr,sw->sr", for_responses, twin_parts)
+            information = information - with_aside[:, :, :q].mT @ for_terms
+            score = score - with_responses.mT @ for_terms
+            n_others += n_twins
+        return Links(sources, terms, unique, residuals, information, score, n_others)
+
+    def _twin_terms(self, sources: list[int], terms: Array) -> Array | None:
+        """(source, term): each source's nonlinear terms, with its twin in its place."""
+        system, plan, n = self._system, self._plan, len(self._plan.state)
+        nonlinear = [[plan.drift[k] for k in own if not plan.drift[k].is_linear] for own in terms]
+        if not nonlinear[0]:
+            return None
+        # The twin may use neither the source's series at any lag, nor its past.
+        members = np.array([plan.groups[k] for k in sources])
+        series = self._series_of(sources)
+        copies = np.arange(n).reshape(len(plan.lags), -1).T[series].reshape(len(sources), -1)
+        barred = np.hstack([copies, n + 1 + self._past[series].reshape(len(sources), -1)])
+        weights, _ = unique_parts(self._linear, barred)
+        own = (barred[:, None, :] == members[:, :, None]).argmax(axis=2)
+        unexplained = weights[np.arange(len(sources))[:, None], own] @ self._linear.columns
+        twins = system.start.scaled[members] - unexplained
+
+        # The twins join the state as further variables, and the terms are renumbered to use them.
+        renumbered = []
+        for k, (group, own_terms) in enumerate(zip(members.tolist(), nonlinear, strict=True)):
+            twin_of = {variable: n + k * len(group) + j for j, variable in enumerate(group)}
+            renumbered += [
+                Term(tuple((twin_of.get(v, v), factor) for v, factor in term.factors))
+                for term in own_terms
+            ]
+        extended = system.extended(twins.reshape(-1), like=members.ravel())
+        return extended.terms(renumbered).reshape(len(sources), -1)

@@ -1,0 +1,94 @@
+"""Least squares and instrumental variables, for many responses on one set of columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xret.core import flags
+from xret.core.checks import pivot_checks
+from xret.core.engine import Samples, inverse, pivots, solve
+from xret.core.flags import Checks, Flag
+from xret.core.terms import Array
+
+#: Controls may repeat each other, as the past of a pure sine does. Adding this share to their mean
+#: squares keeps the equations solvable, and moves nothing else.
+RIDGE = 1e-9
+
+
+class Regression:
+    """Solves mean(Z·(y − θ·X)) = 0 for θ, with `columns` X and `instruments` Z.
+
+    Without instruments Z is X, which is least squares. The last `n_controls` of the columns are
+    controls: they are allowed for, but their coefficients mean nothing.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        columns: Array,
+        instruments: Array | None = None,
+        n_controls: int = 0,
+    ) -> None:
+        self.samples, self.columns = samples, columns
+        self.n_terms = len(columns) - n_controls
+        self._instruments = instruments
+        #: The normal matrix, and the part of the columns that the instruments explain.
+        self.normal, self.explained = samples.mean_product(columns, columns), columns
+        self._gram = self.normal
+        if n_controls:
+            ridge = RIDGE * np.diag(np.arange(len(columns)) >= self.n_terms)
+            self.normal = self.normal * (1 + ridge)
+        if instruments is not None:
+            self._instrument_gram = samples.mean_product(instruments, instruments)
+            cross = samples.mean_product(instruments, columns)
+            self._first_stage = solve(self._instrument_gram, cross).T
+            self.normal, self.explained = self._first_stage @ cross, self._first_stage @ instruments
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The inverse of the normal matrix: the covariance of θ for unit noise, times N."""
+        return inverse(self.normal)
+
+    def solve(self, responses: Array) -> "Solution":
+        if self._instruments is None:
+            right = self.samples.mean_product(self.columns, responses)
+        else:
+            right = self._first_stage @ self.samples.mean_product(self._instruments, responses)
+        return Solution(self, responses, solve(self.normal, right).T, right.T)
+
+    def checks(self) -> Checks:
+        """What is wrong with the columns, whatever the response."""
+        if self._instruments is None:
+            return pivot_checks(pivots(self.normal)[: self.n_terms])
+        # Shea's partial R²: the share of a column's own variance that the instruments explain.
+        shares = np.linalg.diagonal(inverse(self._gram)) / np.linalg.diagonal(self.inverse)
+        share, spare = shares.min(), self.samples.count - self.n_terms
+        return [
+            *pivot_checks(np.concatenate([pivots(self._gram), pivots(self._instrument_gram)])),
+            (Flag.COLLINEAR, pivots(self.normal).min() < flags.COLLINEAR_PIVOT),
+            (Flag.WEAK_INSTRUMENTS, spare * share < flags.STRONG_INSTRUMENT * (1 - share)),
+        ]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Some responses, regressed on the same columns."""
+
+    regression: Regression
+    responses: Array
+    #: (response, column): the coefficients θ, and the right side of their normal equations.
+    coefficients: Array
+    right: Array
+
+    @cached_property
+    def fitted(self) -> Array:
+        return self.coefficients @ self.regression.columns
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.responses - self.fitted
+
+    def explained_variance(self) -> Array:
+        mean = self.regression.samples.mean
+        return 1 - mean(self.residuals**2) / (mean(self.responses**2) - mean(self.responses) ** 2)

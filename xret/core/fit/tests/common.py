@@ -1,0 +1,100 @@
+"""What the tests share: statistics, laws, and the table of sources by targets."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from xret.core.engine import BLOCKS, Samples, whitener
+from xret.core.terms import Array
+
+
+def squared_distance(score: Array, variance: Array) -> Array:
+    """scoreᵀ·variance⁻¹·score, for (..., q) and (..., q, q)."""
+    return (np.einsum("...ij,...j->...i", whitener(variance), score) ** 2).sum(axis=-1)
+
+
+def covariance_of_scores(samples: Samples, columns: Array, variances: Array) -> Array:
+    """(s, r, q, q): that of mean(columns·noise), from `columns` (s, q) and noise² (s, r)."""
+    q = columns.shape[1]
+    first, second = np.triu_indices(q)
+    upper = samples.sampling_covariance(variances, columns[:, first] * columns[:, second])
+    places = np.zeros((q, q), dtype=int)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return upper[..., places]
+
+
+def lagged_covariance(samples: Samples, values: Array) -> Array:
+    """What the correlation of `values` (..., q) one step apart adds to their means' covariance.
+
+    The estimate can leave a variance all but singular, and the statistic huge. So it is only ever
+    allowed to raise a p-value.
+    """
+    lagged, n = samples.sampling_covariance(values, samples.previous(values)), samples.count
+    unseen = (n - 1) / np.maximum(n - BLOCKS, n / 2)  # the pairs that straddle two blocks
+    return unseen * (lagged + lagged.mT)
+
+
+def cauchy_combination(*pvalues: Array) -> Array:
+    """One p-value from several of the same hypothesis.
+
+    Their mean on Cauchy's scale is Cauchy in its tail, however they are related (Liu and Xie, JASA
+    115, 2020). The cap keeps a p-value next to 1 from cancelling a small one.
+    """
+    scores = sum(1 / np.tan(np.pi * np.minimum(p, 0.99)) for p in pvalues)
+    return np.arctan2(len(pvalues), scores) / np.pi
+
+
+def joint_pvalue(
+    samples: Samples, columns: Array, residuals: Array, inflation: Any, overlap: bool = False
+) -> Array:
+    """That none of `columns` (..., q) correlates with any of `residuals` (..., m).
+
+    No linear map within either set changes it. With both sets made orthonormal, the statistic is
+    the sum of all q·m squared correlations. Inverting their covariance would need far more samples
+    than a record has, so its law is taken as a multiple of chi-squared, with the mean and variance
+    that the samples' own products give. `inflation` multiplies the variance of the correlations.
+    """
+    u, r = (
+        np.einsum("...ij,...j->...i", whitener(samples.mean_product(each, each)), each)
+        for each in (columns, residuals)
+    )
+    products = u[..., :, None] * r[..., None, :]
+    products = products.reshape(*products.shape[:-2], -1)
+    statistic = (samples.mean(products) ** 2).sum(axis=-1) / inflation
+    covariance = samples.sampling_covariance(products, products)
+    mean = np.linalg.diagonal(covariance).sum(axis=-1)
+    # A sample's product with itself is part of the statistic's mean, and not of its variance.
+    sizes = (products**2).sum(axis=-1)[..., None]
+    own = samples.sampling_covariance(sizes, sizes)[..., 0, 0] / samples.count**2
+    half_variance = np.maximum((covariance**2).sum(axis=-1).sum(axis=-1) - own, mean**2 * 1e-6)
+    if overlap:
+        lagged = np.linalg.diagonal(lagged_covariance(samples, products)).sum(axis=-1)
+        statistic = statistic / np.maximum(1 + lagged / mean, 1)
+    return chdtrc(mean**2 / half_variance, statistic * mean / half_variance)
+
+
+def by_size(members: Sequence[Sequence[int]]) -> list[tuple[list[int], Array]]:
+    """Sets of the equally long `members`: their positions, and the members as one array."""
+    alike = defaultdict(list)
+    for k, each in enumerate(members):
+        alike[len(each)].append(k)
+    return [(own, np.array([members[k] for k in own])) for own in alike.values()]
+
+
+def link_table(
+    parts: Iterable[tuple[list[int], list[int], Array]], sources: Sequence[int], n_targets: int
+) -> Array:
+    """(source, target) from parts, each with its sources, its targets and their values.
+
+    A link that no part holds is NaN.
+    """
+    rows = {source: row for row, source in enumerate(sources)}
+    values, places = [np.full(1, np.nan)], np.zeros((len(sources) + 1, n_targets), dtype=int)
+    for own, targets, part in parts:
+        chosen = np.ix_([rows.get(source, -1) for source in own], targets)
+        places[chosen] = sum(map(len, values)) + np.arange(part.size).reshape(part.shape)
+        values.append(part.reshape(-1))
+    return np.concatenate(values)[places[:-1]]

@@ -1,0 +1,54 @@
+"""`noise_correlation`: what two series share within one step, once the past of all is allowed for.
+
+A link that is faster than the step shows only here, and has no direction.
+"""
+
+import numpy as np
+
+from xret.core.answers import Output
+from xret.core.engine import call, whitener
+from xret.core.fit.regression import Regression
+from xret.core.fit.tests.common import by_size, joint_pvalue, link_table
+from xret.core.flags import EXACT_FIT
+from xret.core.plan import Plan
+from xret.core.system import System
+from xret.core.terms import Array
+
+#: The sources, without their lagged copies, and the targets.
+_AXES = ("series", "target")
+
+
+def noise_correlations(
+    system: System, plan: Plan, regression: Regression, changes: Array
+) -> dict[str, Output]:
+    """`changes` are those of every series over the step, and `regression` is the drift's."""
+    samples = system.samples
+    residuals = regression.solve(changes).residuals
+    has_noise = samples.mean(residuals**2) > EXACT_FIT * samples.mean(changes**2)
+    n_present = len(plan.groups) // len(plan.lags)
+    sources = list(dict.fromkeys(k % n_present for k in plan.sources))
+    inflation = samples.count / (samples.count - len(regression.columns))
+    correlations, pvalues = [], []
+    for rows, first in by_size([plan.groups[k] for k in sources]):
+        for targets, second in by_size(plan.target_groups):
+            left, right = residuals[first][:, None], residuals[second]
+            white = [whitener(samples.mean_product(each, each)) for each in (left, right)]
+            matrix = white[0] @ samples.mean_product(left, right) @ white[1].mT
+            if matrix.shape[-2:] == (1, 1):
+                correlation = matrix[..., 0, 0]
+            else:
+                correlation = call(_largest_singular_value, matrix, shape=matrix.shape[:2])
+            defined = has_noise[first].all(axis=1)[:, None] & has_noise[second].all(axis=1)
+            defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
+            p = joint_pvalue(samples, left, right, inflation)
+            correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
+            pvalues.append((rows, targets, np.where(defined, p, np.nan)))
+    return {
+        name: Output(_AXES, link_table(parts, range(len(sources)), len(plan.targets)))
+        for name, parts in (("noise_correlation", correlations), ("pvalue_correlation", pvalues))
+    }
+
+
+def _largest_singular_value(matrices: Array) -> Array:
+    """Between groups, that is the largest correlation of any two combinations."""
+    return np.linalg.svdvals(np.nan_to_num(matrices))[..., 0]

@@ -1,0 +1,122 @@
+"""`pvalue`: that a source is absent from a target's drift.
+
+The variance is taken sample by sample, so the noise may vary in any way.
+"""
+
+import numpy as np
+from scipy.special import chdtrc, erfc
+
+from xret.core.answers import LINK, Output
+from xret.core.engine import Samples, solve
+from xret.core.fit.links import Links, links_in, terms_by_source
+from xret.core.fit.memory import LinkFits
+from xret.core.fit.regression import Solution
+from xret.core.fit.tests.common import (
+    by_size,
+    cauchy_combination,
+    covariance_of_scores,
+    joint_pvalue,
+    lagged_covariance,
+    link_table,
+    squared_distance,
+)
+from xret.core.flags import EXACT_FIT
+from xret.core.plan import Plan
+from xret.core.system import System
+from xret.core.terms import Array
+
+#: Two slow series seem related more often than their length suggests. In simulations of unrelated
+#: red noise the statistic grows by about their shared memory over the length, once for each
+#: variable up to this many. It doubles at most, for random walks.
+_MEMORY_COST = 10
+
+
+def score_test(score: Array, variance: Array, linear_too: bool) -> Array:
+    """The p-value of scores (..., q) of mean zero and the given `variance` (..., q, q).
+
+    A link often lies in one term, which the others dilute. So the test of all the terms together
+    is merged with that of the best one, and with `linear_too` that of the first.
+    """
+    q = score.shape[-1]
+    each = score**2 / np.linalg.diagonal(variance)
+    each = np.where(np.linalg.diagonal(variance) > 0, each, 0)
+    if q == 1:
+        return erfc(np.sqrt(each[..., 0] / 2))
+    together = chdtrc(q, squared_distance(score, variance))
+    least = erfc(np.sqrt(each.max(axis=-1) / 2))
+    best = -np.expm1(q * np.log1p(-least))  # Šidák's correction for the choice among q
+    if linear_too:
+        return cauchy_combination(together, best, erfc(np.sqrt(each[..., 0] / 2)))
+    return cauchy_combination(together, best)
+
+
+def drift_pvalues(
+    system: System, plan: Plan, drift: Solution, fits: LinkFits | None, overlap: bool
+) -> dict[str, Output]:
+    """`fits` are the sources' own, if any. With `overlap`, adjacent residuals correlate."""
+    samples = system.samples
+    if fits is None:
+        found = terms_by_source(plan.drift, plan.groups, plan.sources)
+        sets = [links_in(drift, *each) for each in found]
+    else:
+        sets = fits.sets
+    persistence = _persistence(system, plan)
+    sizes = samples.mean(drift.responses**2)
+    parts = []
+    for links in sets:
+        n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
+        for targets, rows in by_size(plan.target_rows):
+            # The samples spent on the other columns leave residuals that are too small.
+            inflation = samples.count / (samples.count - links.n_others)
+            if plan.serial:
+                own = persistence[[plan.targets[k] for k in targets]]
+                shared = np.clip(persistence[links.sources, None] * own, 0, 1)
+                cost = min(len(plan.state), _MEMORY_COST) * shared / (1 - shared)
+                inflation = inflation * (1 + np.minimum(cost / samples.count, 1))
+            if rows.shape[1] == 1 and len(plan.groups[links.sources[0]]) == 1:
+                linear_too = fits is not None and n_linear > 0
+                p = _between_variables(samples, links, rows[:, 0], inflation, overlap, linear_too)
+            else:
+                p = _between_groups(samples, links, rows, inflation, overlap, n_linear)
+            # Where the fit is exact without the source, there is only rounding error to test.
+            exact = (samples.mean(links.residuals**2) <= EXACT_FIT * sizes)[:, rows].all(axis=-1)
+            parts.append((links.sources, targets, np.where(exact, 1.0, p)))
+    return {"pvalue": Output(LINK, link_table(parts, plan.sources, len(plan.targets)))}
+
+
+def _between_variables(
+    samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool, linear_too: bool
+) -> Array:
+    residuals, score = links.residuals[:, rows], links.score[:, rows]
+    inflation = inflation[..., None, None]
+    variance = covariance_of_scores(samples, links.unique, residuals**2)
+    p = score_test(score, variance * inflation, linear_too)
+    if overlap:
+        lagged = lagged_covariance(samples, links.unique[:, None] * residuals[:, :, None])
+        p = np.fmax(p, score_test(score, (variance + lagged) * inflation, linear_too))
+    return p
+
+
+def _between_groups(
+    samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool, n_linear: int
+) -> Array:
+    """A best term would depend on the axes within a group, so the linear ones take its place."""
+    unique, residuals = links.unique[:, None], links.residuals[:, rows]
+    together = joint_pvalue(samples, unique, residuals, inflation, overlap)
+    if n_linear in (0, links.terms.shape[1]):
+        return together
+    linear = joint_pvalue(samples, unique[..., :n_linear], residuals, inflation, overlap)
+    return cauchy_combination(together, linear)
+
+
+def _persistence(system: System, plan: Plan) -> Array:
+    """(group,): the correlation of one step with the next, or its mean over a group's axes."""
+    samples, start, end = system.samples, system.start.scaled, system.at(1).scaled
+    parts = []
+    for groups, members in by_size(plan.groups):
+        now, then = start[members], end[members]
+        carried = solve(samples.mean_product(now, now), samples.mean_product(now, then))
+        parts.append(
+            (groups, [0], np.linalg.diagonal(carried).sum(axis=-1)[:, None] / now.shape[1])
+        )
+    return link_table(parts, range(len(plan.groups)), 1)[:, 0]

@@ -1,0 +1,105 @@
+"""One cell's variables at its samples: centred and scaled, and multiplied into terms."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from xret.core.engine import Samples, call, elementwise, fixed
+from xret.core.plan import Plan
+from xret.core.terms import Array, Factor, Term
+
+
+class Values:
+    """The state at the samples, or at chosen points: (..., variable), `raw` and `scaled`."""
+
+    def __init__(self, raw: Array, scaled: Array) -> None:
+        self.raw, self.scaled = raw, scaled
+        self._terms: dict[tuple[Term, ...], Array] = {}
+
+    def terms(self, terms: Sequence[Term]) -> Array:
+        """(..., term): the value of each term."""
+        terms = tuple(terms)
+        if terms not in self._terms:
+            self._terms[terms] = self._products(terms)
+        return self._terms[terms]
+
+    def _products(self, terms: tuple[Term, ...]) -> Array:
+        # Each term is a product of entries of one table: the variables, 1, and any functions.
+        one = self.scaled.shape[-1]
+        table = [self.scaled, np.ones((*self.scaled.shape[:-1], 1))]
+        functions: dict[tuple[int, Factor], int] = {}
+        entries: list[list[int]] = []
+        for term in terms:
+            entries.append([])
+            for variable, factor in term.factors:
+                if isinstance(factor, int):
+                    entries[-1] += [variable] * factor
+                    continue
+                if (variable, factor) not in functions:
+                    functions[variable, factor] = one + 1 + len(functions)
+                    table.append(elementwise(factor, self.raw[..., [variable]]))
+                entries[-1].append(functions[variable, factor])
+        longest = max([1, *map(len, entries)])
+        index = np.array([each + [one] * (longest - len(each)) for each in entries], dtype=int)
+        factors = np.concatenate(table, axis=-1)
+        first, *others = (factors[..., each] for each in index.reshape(-1, longest).T)
+        for other in others:
+            first = first * other
+        return first
+
+
+class System:
+    """The variables of one cell. `centre`, `scale` and `is_constant` have an entry for each."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.samples = samples = Samples(partial(_hann, plan.taper) if plan.taper else None)
+        self._series, self._lags = np.array(plan.state).T
+        # Measured from its first sample a constant is exactly 0, and a large offset cancels.
+        origin = samples.read_first(self._series, -self._lags)
+        moved = samples.read(self._series, -self._lags) - origin
+        mean = fixed(samples.mean(moved))
+        spread = np.sqrt(np.maximum(fixed(samples.mean(moved**2)) - mean**2, 0))
+        self.centre = origin + mean
+        self.is_constant = spread <= np.abs(self.centre) * np.take(plan.rounding, self._series)
+        self.scale = np.where(self.is_constant, 1.0, spread)
+        self._values: dict[int, Values] = {}
+        #: The state at each sample's start, over which all the means run.
+        self.start = self.at(0)
+
+    def at(self, offset: int) -> Values:
+        """The state so many steps after each sample's start."""
+        if offset not in self._values:
+            self._values[offset] = self.values(self.samples.read(self._series, offset - self._lags))
+        return self._values[offset]
+
+    def values(self, raw: Array) -> Values:
+        return Values(raw, (raw - self.centre) * (1 / self.scale))
+
+    def extended(self, scaled: Array, like: Array) -> Values:
+        """The start of each sample with more variables, in the units of the variables `like`."""
+        raw = self.centre[like] + self.scale[like] * scaled
+        start = self.start
+        return Values(np.concatenate([start.raw, raw]), np.concatenate([start.scaled, scaled]))
+
+    def quantiles(self, variable: int, levels: Sequence[float]) -> Array:
+        """Quantiles of a variable over the samples, in its own units."""
+        at_levels = partial(quantiles, levels=np.array(levels))
+        return call(at_levels, self.start.raw[variable], shape=(len(levels),))
+
+
+def quantiles(values: Array, levels: Array) -> Array:
+    """(row, level): ``np.nanquantile`` of each row, without its loop over the rows."""
+    ordered = np.sort(values, axis=1)
+    last = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None] - 1
+    place = last * levels
+    below = np.floor(place).astype(np.intp)
+    low, high = (
+        np.take_along_axis(ordered, k, axis=1) for k in (below, np.minimum(below + 1, last))
+    )
+    return low + (place - below) * (high - low)
+
+
+def _hann(steps: int, start: Array) -> Array:
+    """Hann's weight at the middle of the step that begins `start` steps into the window."""
+    return np.sin(np.pi * (start + 0.5) / steps) ** 2

@@ -1,0 +1,65 @@
+"""What ``"auto"`` chooses. Only the size of the record counts, so that results stay lazy."""
+
+from dataclasses import replace
+from math import comb
+
+from xret.core.plan import spans
+from xret.labelled.options import Options
+from xret.labelled.state import State
+
+#: The samples that each term needs for a basis to be chosen. A square is worth fitting on fewer
+#: than a product, since it is the only way to see a link with no linear part. Squared residuals
+#: are far noisier than the tendency, so a diffusivity needs more than a drift.
+_DRIFT_SAMPLES: dict[int | str, int] = {2: 20, "additive": 5}
+_DIFFUSION_SAMPLES: dict[int | str, int] = {2: 40, "additive": 40}
+_CONDITIONAL_SAMPLES = 20
+
+LONGEST_MEMORY = 16
+_MEMORIES = (LONGEST_MEMORY, 8, 4, 2)
+#: The samples that each column, a term or a control, needs for a longer memory to be chosen.
+_MEMORY_SAMPLES = 5
+
+#: The cost of a group grows with the square of its basis, so even a long record gets no more.
+_HIGHEST_GROUP_DEGREE, _MOST_GROUP_FUNCTIONS = 4, 130
+
+
+def count_terms(basis: int | str, state: State) -> int:
+    """The terms of a degree, or of the additive basis."""
+    if isinstance(basis, int):
+        return comb(len(state.copies) + basis, basis)
+    return 1 + sum(comb(len(group) + 2, 2) - 1 for group in state.groups)
+
+
+def with_choices(options: Options, state: State, samples: float) -> Options:
+    """The options with each basis and the memory settled, for estimates of so many samples."""
+
+    def richest(needs: dict[int | str, int], smallest: int) -> int | str:
+        supported = (each for each in needs if needs[each] * count_terms(each, state) <= samples)
+        return next(supported, smallest)
+
+    if options.drift == "auto":
+        options = replace(options, drift=richest(_DRIFT_SAMPLES, 1))
+    if options.diffusion == "auto":
+        options = replace(options, diffusion=richest(_DIFFUSION_SAMPLES, 0))
+    if options.memory == "auto":
+        drift = options.drift or 1
+        terms = count_terms(drift, state) if isinstance(drift, int | str) else len(drift)
+        lags = [0, *(options.lags or ())]
+        supported = (
+            memory
+            for memory in _MEMORIES
+            if _MEMORY_SAMPLES * (terms + len(state.names) * len(spans(memory, lags))) <= samples
+        )
+        options = replace(options, memory=next(supported, _MEMORIES[-1]))
+    return options
+
+
+def group_degree(n_variables: int, samples: float) -> int:
+    """The degree of the conditional means for a target of several variables."""
+    most = min(samples / _CONDITIONAL_SAMPLES, _MOST_GROUP_FUNCTIONS)
+    supported = (
+        degree
+        for degree in range(_HIGHEST_GROUP_DEGREE, 1, -1)
+        if comb(n_variables + degree, degree) <= most
+    )
+    return next(supported, 1)

@@ -1,0 +1,129 @@
+"""Groups of variables, each of which is one source and one target."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import xarray as xr
+
+from xret.core.bases import Fourier, Spline
+from xret.errors import XretError
+from xret.labelled.options import Names, Options
+from xret.labelled.state import State, find_state, pick
+from xret.series.values import as_numbers
+
+Members = dict[Hashable, list[Hashable]]
+
+
+def grouped_state(
+    ds: xr.Dataset, verb: str, variables: Names | None, dim: Hashable, options: Options
+) -> tuple[xr.Dataset, State]:
+    """The state, and a Dataset that holds each of its variables as numbers."""
+    if options.groups is None and options.components is None:
+        state = find_state(ds, verb, variables, dim, options)
+        return as_numbers(ds, state.names, dim), state
+
+    if options.groups is not None and variables is None and options.model is None:
+        variables = _with_those_named(ds, dim, options)
+    slices: Members = {}
+    # Until the groups are known, one variable with components counts as enough for a state.
+    whole = replace(options, sources=None, targets=None)
+    if options.components is not None:
+        names = find_state(ds, "budget", variables, dim, replace(whole, model=None)).names
+        ds, slices = _split(as_numbers(ds, names, dim), names, options.components, dim)
+        variables = [part for name in names for part in slices.get(name, [name])]
+    state = find_state(ds, verb, variables, dim, whole)
+    members = _members(state.names, slices, options.groups or {})
+    if len(members) < 2 and verb != "budget" and not any(options.lags or ()):
+        raise XretError(
+            f"All the variables are in the group {next(iter(members))!r}, and a transfer needs "
+            "two. Add another variable or group."
+        )
+    names = list(members)
+    sources = (
+        names if options.sources is None else pick(options.sources, names, "sources", "groups")
+    )
+    targets = [name for name in names if set(members[name]) <= set(state.targets)]
+    if options.targets is not None:
+        targets = pick(options.targets, names, "targets", "groups")
+    _check_targets([name for name in targets if len(members[name]) > 1], options)
+    if not targets or (len(sources) == 1 and sources == targets and not any(options.lags or ())):
+        raise XretError(
+            f"The sources {sources} and the targets {targets} make no link. Name others. With a "
+            "model, each member of a target needs an equation."
+        )
+    state = replace(state, sources=sources, targets=targets, members=members)
+    return as_numbers(ds, state.names, dim), state
+
+
+def _with_those_named(ds: xr.Dataset, dim: Hashable, options: Options) -> list[Hashable] | None:
+    """The usual variables and any other that a group names, or None if it names no other."""
+    if not isinstance(options.groups, Mapping):
+        raise XretError(
+            f'groups takes a dict, such as {{"pacific": ["pc1", "pc2"]}}, not {options.groups!r}.'
+        )
+    usual = find_state(ds, "budget", None, dim, Options()).names
+    available = list(ds.data_vars)
+    named = [
+        name
+        for group, given in options.groups.items()
+        for name in pick(given, available, f"groups[{group!r}]", "variables")
+    ]
+    return None if set(named) <= set(usual) else list(dict.fromkeys([*usual, *named]))
+
+
+def _split(
+    ds: xr.Dataset, names: list[Hashable], along: Hashable, dim: Hashable
+) -> tuple[xr.Dataset, Members]:
+    """Each variable that has the dimension `along` becomes one variable for each of its slices."""
+    others = list(dict.fromkeys(d for name in names for d in ds[name].dims if d != dim))
+    (along,) = pick([along], others, "components", "dimensions")
+    slices: Members = {}
+    parts = {}
+    for name in (name for name in names if along in ds[name].dims):
+        slices[name] = []
+        for k, label in enumerate(ds[along].values.tolist()):
+            part = ds.variables[name].isel({along: k})
+            # Joining sets with different numbers of modes pads the shorter with NaN.
+            if part.chunks is not None or part.notnull().any():
+                slices[name].append(f"{name}[{label}]")
+                parts[slices[name][-1]] = part
+        if not slices[name]:
+            raise XretError(f"{name!r} holds no value. Leave it out of variables.")
+    if len(parts) < sum(map(len, slices.values())) or parts.keys() & ds.variables.keys():
+        raise XretError(f"The labels along {along!r} do not tell the components apart. Drop them.")
+    return ds.drop_dims([along]).assign(parts), slices
+
+
+def _members(names: list[Hashable], slices: Members, groups: Mapping[Hashable, Names]) -> Members:
+    """The variables of each group, single ones too, in the order of their first variables."""
+    origin = {part: name for name, parts in slices.items() for part in parts}
+    available = list(dict.fromkeys(origin.get(name, name) for name in names))
+    group_of: dict[Hashable, Hashable] = {}
+    for group, given in groups.items():
+        for name in pick(given, available, f"groups[{group!r}]", "variables"):
+            if group_of.setdefault(name, group) != group:
+                raise XretError(
+                    f"{name!r} is in the groups {group_of[name]!r} and {group!r}. Keep it in one."
+                )
+    texts = [*map(str, groups), *(str(name) for name in available if name not in group_of)]
+    for text in texts:
+        if texts.count(text) > 1:
+            raise XretError(f"{text!r} names a group, and a variable outside it. Rename the group.")
+    members: Members = {}
+    for name in names:
+        whole = origin.get(name, name)
+        members.setdefault(group_of.get(whole, whole), []).append(name)
+    return members
+
+
+def _check_targets(of_several: list[Hashable], options: Options) -> None:
+    one_variable = {
+        "trim": bool(options.trim),
+        "conditional": isinstance(options.conditional, Spline | Fourier),
+    }
+    for name, is_used in one_variable.items():
+        if is_used and of_several:
+            raise XretError(
+                f"{name}={getattr(options, name)!r} needs a target of one variable, and "
+                f"{of_several[0]!r} has several. Leave out {name}=, or name others with targets=."
+            )
