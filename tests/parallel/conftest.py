@@ -2,7 +2,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
+from xarray.core import indexing
 
 from xret.parallel import chunks
 
@@ -41,15 +41,15 @@ def paths(field, tmp_path):
 @pytest.fixture
 def maps_read(monkeypatch):
     """How many maps each read from NetCDF has touched, and so has had to decompress."""
-    counts, read = [], NetCDF4ArrayWrapper.__getitem__
+    counts, read = [], indexing.explicit_indexing_adapter  # through which every backend reads
 
-    def counted(self, key):
-        values = read(self, key)
-        if self.variable_name == "x" and values.size:
+    def counted(key, shape, support, method):
+        values = read(key, shape, support, method)
+        if tuple(shape[1:]) == (32, 6) and values.dtype == "float32" and values.size:
             counts.append(len(values))
         return values
 
-    monkeypatch.setattr(NetCDF4ArrayWrapper, "__getitem__", counted)
+    monkeypatch.setattr(indexing, "explicit_indexing_adapter", counted)
     return counts
 
 

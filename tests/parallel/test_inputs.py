@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import xret
 from xret import XretWarning
 from xret.parallel.chunks import whole_series
 
@@ -20,8 +21,9 @@ pytestmark = [
         lambda paths: xr.open_mfdataset(paths, chunks={"time": -1, "lat": 2}),
         lambda paths: xr.open_mfdataset(paths).chunk(time=-1, lat=1),
         lambda paths: xr.open_mfdataset(paths).chunk(-1),
+        lambda paths: xret.open_dataset(paths).chunk(time=-1, lat=1),
     ],
-    ids=["a map to a chunk", "across the maps", "rechunked by hand", "one chunk"],
+    ids=["a map to a chunk", "across the maps", "rechunked by hand", "one chunk", "xret's"],
 )
 def test_files_are_read_once_whatever_their_chunks(opened, field, paths, maps_read, most_held):
     with opened(paths) as ds:

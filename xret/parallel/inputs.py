@@ -85,7 +85,7 @@ def _as_stored(graph: Any, name: str, stored: list[Any], slab: int) -> Any:
     import dask.array as da
 
     parents = graph.dependencies[name]
-    if name.startswith("open_dataset-") and parents == {f"original-{name}"}:
+    if name.startswith(("open_dataset-", "xarray-")) and parents == {f"original-{name}"}:
         source = graph[f"original-{name}"]
         chunks = _grown(stored, source.shape, slab / 4 / source.dtype.itemsize)
         label = f"as-stored-{name}-{'x'.join(map(str, chunks))}"

@@ -16,6 +16,7 @@ from xret.time.axis import TimeAxis, read_axis
 from xret.time.dimension import find_dim
 
 _HIGHEST_DEGREE = 10
+_JOINED = 16  # rows
 _SAMPLE_CELLS = 100
 _SAMPLE_BYTES = 2**28  # what the sampled period may hold, on the whole grid
 _SAMPLE_YEARS = 4  # unless that is less than this
@@ -91,36 +92,46 @@ def _check_length(terms: Design, dim: Hashable) -> None:
 
 
 def _anomalies(terms: Design, full: Fit, standardize: bool, values: np.ndarray) -> np.ndarray:
-    valid = np.isfinite(values)
-    complete = valid.all(axis=0)
-    if complete.all():
-        return _residual(full, values, standardize)
-    out = np.full(values.shape, np.nan)
-    if complete.any():
-        out[:, complete] = _residual(full, values[:, complete], standardize)
-    gappy = valid.any(axis=0) & ~complete
-    if gappy.any():
-        out[:, gappy] = _residual(Fit(terms, valid[:, gappy]), values[:, gappy], standardize)
+    low, high = _extreme(np.minimum, values), _extreme(np.maximum, values)
+    complete = np.isfinite(low) & np.isfinite(high)
+    # Fitting every cell costs less than picking out the complete ones. The others come out as NaN.
+    low[~complete] = np.nan
+    dtype = np.result_type(values.dtype, float if standardize else np.float32)
+    with np.errstate(invalid="ignore"):
+        residual = full.residual(values, low, dtype)
+        out = _finished(full, residual, values, _rounding(values, low, high, 1e-12), standardize)
+    if not complete.all():
+        out[:, ~complete] = np.nan
+        valid = np.isfinite(values)
+        if (gappy := valid.any(axis=0) & ~complete).any():
+            out[:, gappy] = _with_gaps(Fit(terms, valid[:, gappy]), values[:, gappy], standardize)
     return out
 
 
-def _residual(fit: Fit, values: np.ndarray, standardize: bool) -> np.ndarray:
-    """What the fit leaves, for cells that each have some valid value."""
-    gaps = not fit.valid.all()
-    values = np.where(fit.valid, values, np.nan) if gaps else values
+def _with_gaps(fit: Fit, values: np.ndarray, standardize: bool) -> np.ndarray:
+    """The anomalies of cells that each have some valid value."""
+    values = np.where(fit.valid, values, np.nan)
     low, high = _range(values)
     residual = np.subtract(values, low, dtype=float, order="C")
-    if gaps:
-        residual[~fit.valid] = 0
-        # Gaps can make the normal equations ill-conditioned; a second pass restores the digits.
-        for _ in range(2):
-            residual -= fit.fitted(residual) * fit.valid
-    else:
-        residual -= fit.fitted(residual)
-    # The estimates are blind to scale, so they would take mere rounding for a signal.
+    residual[~fit.valid] = 0
+    # Gaps can make the normal equations ill-conditioned; a second pass restores the digits.
+    for _ in range(2):
+        residual -= fit.fitted(residual) * fit.valid
+    return _finished(fit, residual, values, _rounding(values, low, high, 1e-6), standardize)
+
+
+def _rounding(values: np.ndarray, low: np.ndarray, high: np.ndarray, share: float) -> np.ndarray:
+    """The largest anomaly that rounding could make: the values' own, and a share of their range."""
     eps = np.finfo(values.dtype if values.dtype.kind == "f" else float).eps
-    noise = 4 * eps * np.maximum(-low, high) + (1e-6 if gaps else 1e-12) * (high - low)
-    residual[:, np.maximum(residual.max(axis=0), -residual.min(axis=0)) <= noise] = 0
+    return 4 * eps * np.maximum(-low, high) + share * (high - low)
+
+
+def _finished(
+    fit: Fit, residual: np.ndarray, values: np.ndarray, noise: np.ndarray, standardize: bool
+) -> np.ndarray:
+    # The estimates are blind to scale, so they would take mere rounding for a signal.
+    largest = np.maximum(_extreme(np.maximum, residual), -_extreme(np.minimum, residual))
+    residual[:, largest <= noise] = 0
     if standardize:
         residual = _standardized(fit, residual, values, noise)
     # A lone January is its own climatology: its anomaly is unknown, not zero.
@@ -128,8 +139,17 @@ def _residual(fit: Fit, values: np.ndarray, standardize: bool) -> np.ndarray:
     return residual if known.all() else np.where(known, residual, np.nan)
 
 
+def _extreme(which: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """The least or greatest of each column. NumPy is slow on short rows, so they are joined."""
+    rows, cells = len(values) // _JOINED * _JOINED, values.shape[1]
+    if rows and cells:
+        joined = which.reduce(values[:rows].reshape(-1, _JOINED * cells))
+        values = np.vstack([joined.reshape(_JOINED, cells), values[rows:]])
+    return which.reduce(values).astype(float)
+
+
 def _range(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
+    return _extreme(np.fmin, values), _extreme(np.fmax, values)
 
 
 def _standardized(
@@ -167,7 +187,7 @@ def seasonal_share(variable: xr.DataArray, dim: Hashable) -> float:
         return 0.0
     values = sample.transpose(dim, ...).to_numpy().reshape(sample.sizes[dim], -1)
     line = design(axis, 1).without_cycles()
-    values = _anomalies(line, Fit(line, _all_rows(line)), False, values)
+    values = _anomalies(line, Fit(line, _all_rows(line)), False, values).astype(float)
     valid = np.isfinite(values)
     values = np.where(valid, values, 0)
     early = line.trend < np.median(line.trend)

@@ -4,7 +4,9 @@ The rows fall into groups: calendar months, or times of day. Each group has its 
 the year (for a month, a constant), and all share the trend. Arrays are ``(time, cell)``.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +19,9 @@ _MOST_TIMES_OF_DAY = 144
 _SEASONS = 73  # the spread is gathered by pentads,
 _SEASON_WIDTH = 10 / 365  # then smoothed with a Gaussian of this width, in years
 _NEGLIGIBLE = 1e-13  # an eigenvalue of a Gram matrix that would be 1 without gaps
+_RUN = 512  # rows at a time, so that a long record's float64 copy stays in the processor's cache
+
+Rows = slice | np.ndarray
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,28 @@ class Design:
     cycles: tuple[str, ...]  # which of "seasonal" and "daily" are fitted
     record: float  # its length in years, or 0 if the axis knows no seasons
 
+    @cached_property
+    def runs(self) -> list[tuple[int, Rows, np.ndarray]]:
+        """The rows in short runs, each with its group and its columns of curve and trend."""
+        runs = []
+        for group, (rows, curve) in enumerate(zip(self.groups, self.curves, strict=True)):
+            columns = np.hstack([curve, self.trend[rows]])
+            for start in range(0, rows.size, _RUN):
+                part = slice(start, start + _RUN)
+                runs.append((group, _as_slice(rows[part]), columns[part]))
+        return runs
+
     def without_cycles(self) -> "Design":
         """The mean and the trend alone, as on an axis that knows no seasons."""
         rows = np.arange(len(self.trend))
         constant = np.full((rows.size, 1), rows.size**-0.5)
         return replace(self, groups=[rows], curves=[constant], years=None, cycles=(), record=0.0)
+
+
+def _as_slice(rows: np.ndarray) -> Rows:
+    """Evenly spaced rows as a slice, which NumPy takes without a copy."""
+    steps = np.unique(np.diff(rows))
+    return slice(rows[0], rows[-1] + 1, steps[0]) if steps.size == 1 else rows
 
 
 def design(axis: TimeAxis, degree: int) -> Design:
@@ -93,17 +115,44 @@ class Fit:
 
     def fitted(self, values: np.ndarray) -> np.ndarray:
         """The fit at every row, to values that are zero where they are not valid."""
-        terms = self.terms
-        sums = [values[rows].T @ c for rows, c in zip(terms.groups, terms.curves, strict=True)]
-        left = values.T @ terms.trend
-        for total, overlap in zip(sums, self.overlaps, strict=True):
-            left -= _apply(overlap.mT, total)
-        slope = _apply(self.trend_inverse, left)
         fitted = np.empty_like(values)
-        for i, (rows, curve) in enumerate(zip(terms.groups, terms.curves, strict=True)):
-            weights = _apply(self.inverses[i], sums[i]) - _apply(self.overlaps[i], slope)
-            fitted[rows] = np.hstack([curve, terms.trend[rows]]) @ np.hstack([weights, slope]).T
+        for rows, part in self._fitted_runs(values.__getitem__, values.shape[1]):
+            fitted[rows] = part
         return fitted
+
+    def residual(self, values: np.ndarray, origin: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """What the fit leaves of values without gaps. Any ``origin`` near them keeps the digits."""
+
+        def take(rows: Rows) -> np.ndarray:
+            part = values[rows].astype(float)
+            part -= origin
+            return part
+
+        residual = np.empty(values.shape, dtype)
+        for rows, part in self._fitted_runs(take, values.shape[1]):
+            residual[rows] = np.subtract(take(rows), part, out=part)
+        return residual
+
+    def _fitted_runs(
+        self, take: Callable[[Rows], np.ndarray], cells: int
+    ) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Each run's rows and the fit on them. ``take`` gives the values on some rows."""
+        degree = self.terms.trend.shape[1]
+        totals = [np.zeros((curve.shape[1] + degree, cells)) for curve in self.terms.curves]
+        for group, rows, columns in self.terms.runs:
+            totals[group] += columns.T @ take(rows)
+        sums, left = [], np.zeros((cells, degree))
+        for total, overlap in zip(totals, self.overlaps, strict=True):
+            on_curve, on_trend = np.vsplit(total, [len(total) - degree])
+            sums.append(on_curve.T)
+            left += on_trend.T - _apply(overlap.mT, on_curve.T)
+        slope = _apply(self.trend_inverse, left)
+        weights = [
+            np.hstack([_apply(inverse, total) - _apply(overlap, slope), slope]).T.copy()
+            for inverse, total, overlap in zip(self.inverses, sums, self.overlaps, strict=True)
+        ]
+        for group, rows, columns in self.terms.runs:
+            yield rows, columns @ weights[group]
 
 
 def _gram(weight: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
