@@ -34,6 +34,8 @@ def test_every_call_finds_the_dates(pair, variables):
     gaps = ds.isel(time=COUNTS % 8 < 5).ret.transfer(method="linear")
     assert (list(gaps.source), int(gaps.n_samples)) == (["x", "y"], 75 * 4)
     assert_allclose(ds.ret.anomalies().x, plain.ret.anomalies().x, atol=1e-12)
+    twice = xret.merge(ds.drop_vars("y"), ds.drop_vars("x").isel(time=slice(3, None)))
+    assert list(twice.ret.transfer(method="linear").source) == ["x", "y"]
     merged = xret.merge(ds.isel(time=slice(-3)), plain.x.rename("same")[3:])
     assert merged.sizes["time"] == 594
     assert_array_equal(merged.x, merged.same)
@@ -73,6 +75,16 @@ def test_two_times_that_differ_are_settled_by_the_user(pair, tmp_path):
     assert_array_equal(xret.open_dataset(tmp_path / "a.nc", time="obs_date").time, DAYS)
     with pytest.raises(XretError, match=r"time='day' is no variable.*obs_date"):
         xret.open_dataset(tmp_path / "a.nc", time="day")
+
+
+def test_any_variable_can_be_named_as_the_time(pair, tmp_path):
+    core = pair.rename(time="depth").assign_coords(depth=COUNTS * 0.5)
+    core.assign(model=("depth", COUNTS[::-1] * 20.0, {"units": "yr BP"})).to_netcdf(
+        tmp_path / "a.nc"
+    )
+    ds = xret.open_dataset(tmp_path / "a.nc", time="model")
+    assert (read_axis(ds, "model").step, float(ds.depth[1])) == ("20 year", 0.5)
+    assert ds.ret.transfer(method="linear").attrs["xret_dim"] == "model"
 
 
 def test_files_whose_counters_restart_are_joined_by_their_dates(pair, tmp_path):

@@ -9,7 +9,7 @@ from xret.errors import XretError, warn
 from xret.io.grids import conform
 from xret.io.periods import common_periods
 from xret.series.values import without_quantities
-from xret.series.variables import picked, positions
+from xret.series.variables import not_series, picked, positions
 from xret.time.dimension import find_dim, labelled_as_age, time_dim
 
 
@@ -69,7 +69,8 @@ def merge_labelled(
         return datasets[0].copy()
     datasets, dim = same_axis_name(datasets, labels, dim)
     if dim is not None:
-        datasets = [ds.set_coords(positions(ds, dim)) for ds in datasets]
+        held = Counter(name for ds in datasets for name in ds.variables)
+        datasets = [ds.set_coords(_labels(ds, dim, held)) for ds in datasets]
     timed = [i for i, ds in enumerate(datasets) if dim in ds.dims]
     cut = common_periods([datasets[i] for i in timed], [labels[i] for i in timed], dim, resample)
     for i, ds in zip(timed, cut, strict=True):
@@ -80,6 +81,15 @@ def merge_labelled(
     merged.attrs = _shared_attrs(datasets)
     merged.encoding = {}
     return merged
+
+
+def _labels(ds: xr.Dataset, dim: Hashable, held: Counter[Hashable]) -> list[Hashable]:
+    """The positions, and the dates and flags that would pass for series if a clash renamed them."""
+    clashing = [name for name in ds.data_vars if held[name] > 1]
+    kinds = not_series(ds, dim) if clashing else {}
+    return positions(ds, dim) + [
+        name for name in clashing if kinds.get(name) in ("time", "flag or ID")
+    ]
 
 
 def _as_dataset(obj: object, position: int) -> xr.Dataset:

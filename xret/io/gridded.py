@@ -16,41 +16,35 @@ from xret.time.decoding import choose_time, decode_time
 from xret.time.dimension import time_dim
 
 
-def unpack(raw: xr.Dataset, source: Source, missing: Missing) -> xr.Dataset:
-    """Mask and unpack a raw dataset, and make coordinates of whatever only labels its data.
+def detach(raw: xr.Dataset, source: Source, missing: Missing) -> xr.Dataset:
+    """A raw dataset that no longer needs its file to be open, with one marker for missing data.
 
-    Those labels are read now. The result no longer needs the raw dataset's file to be open.
+    Whatever only labels the data is read now, and becomes a coordinate.
     """
     if not raw.variables:
         raise XretError(
-            "it holds no variables. If they are in a group, open it with "
+            f"{source.path} holds no variables. If they are in a group, open it with "
             "xr.open_dataset(..., group=...)."
         )
     describing, labels = descriptions(raw), _labels(raw)
     variables = {}
     for name, variable in raw.variables.items():
-        if name in raw.dims:
-            continue
         clean = None
-        if name not in describing and variable.dtype.kind in "iuf":
+        if name not in describing and name not in raw.dims and variable.dtype.kind in "iuf":
             invalid = _invalid(variable, missing, source, is_label=name in labels)
             clean = partial(_cleaned, invalid, missing.infer)
             variable = variable.copy(deep=False)
             variable.attrs = invalid.unified_attrs(variable.attrs)
             variable.encoding[CHECKED] = True
         if name in labels and variable.ndim <= 2:
-            values = variable.values
-            variables[name] = variable.copy(data=values if clean is None else clean(values))
+            values = variable.values if clean is None else clean(variable.values)
+            variables[name] = xr.Variable(variable.dims, values, variable.attrs, variable.encoding)
         else:
             variables[name] = lazy_variable(source, name, variable, clean)
-    ds = xr.decode_cf(raw.assign(variables), decode_times=False, decode_timedelta=False)
-    ds.set_close(None)
-    ds.encoding["source"] = str(source.path)
-    for name, variable in ds.variables.items():
-        variable.encoding["source"] = str(source.path)
-        if name in labels and variable.ndim <= 2:
-            variable.load()
-    return ds.set_coords([name for name in labels if name in ds.variables])
+        variables[name].encoding["source"] = str(source.path)
+    ds = xr.Dataset(variables, attrs=raw.attrs).set_coords(labels)
+    ds.encoding = raw.encoding | {"source": str(source.path)}
+    return ds
 
 
 def _labels(raw: xr.Dataset) -> list[Hashable]:
@@ -93,8 +87,12 @@ def _cleaned(invalid: Invalid, infer: bool, stored: np.ndarray) -> np.ndarray:
     return without_fills(values) if infer else values
 
 
-def date(ds: xr.Dataset, time: Hashable | None) -> xr.Dataset:
-    """Give the dataset its dates. ``time`` names the variable that holds them, if the user did."""
+def decode(detached: xr.Dataset, time: Hashable | None) -> xr.Dataset:
+    """Mask, unpack and date. ``time`` names the variable that holds the time, if the user did."""
+    ds = xr.decode_cf(detached, decode_times=False, decode_timedelta=False)
+    for variable in ds.coords.variables.values():
+        if variable.ndim <= 2:
+            variable.load()
     for name in ("time", "valid_time") if time is None else ():
         # A variable time(record) gives its name to a dimension that has no coordinate.
         if name in ds.coords and ds[name].ndim == 1 and ds[name].dims[0] not in ds.variables:

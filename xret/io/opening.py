@@ -1,6 +1,7 @@
 """Open whatever files the user has as one dataset."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -194,25 +195,27 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
 def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) -> xr.Dataset:
     source = Source.of(file, form)
     if form == "grib":
-        parts = [_decoded(raw, source, file, options, chunks) for raw in open_grib(source)]
-        labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
-        ds = merge_labelled(parts, labels)
+        parts = [gridded.detach(raw, source, options.missing) for raw in open_grib(source)]
     else:
-        with open_raw(source) as raw:
+        with open_raw(source) as raw, _naming(file, OSError, RuntimeError):
             if _is_result(raw):
                 return _load_result(raw, file)
-            ds = _decoded(raw, source, file, options, chunks)
+            parts = [gridded.detach(raw, source, options.missing)]
+    with _naming(file, XretError):
+        parts = [gridded.decode(part, options.time) for part in parts]
+    token = f"{source}{options.missing}"
+    parts = [gridded.chunk(part, chunks, f"{token}{i}") for i, part in enumerate(parts)]
+    labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
+    ds = parts[0] if len(parts) == 1 else merge_labelled(parts, labels)
     return ds if options.columns is None else _columns(ds, options.columns, file)
 
 
-def _decoded(
-    raw: xr.Dataset, source: Source, file: Path, options: TableOptions, chunks: Any
-) -> xr.Dataset:
+@contextmanager
+def _naming(file: Path, *kinds: type[Exception]) -> Iterator[None]:
     try:
-        ds = gridded.date(gridded.unpack(raw, source, options.missing), options.time)
-    except (XretError, OSError, RuntimeError) as error:
+        yield
+    except kinds as error:
         raise XretError(f"Cannot read {file}: {error}") from error
-    return gridded.chunk(ds, chunks, f"{source}{options.missing}{list(ds.variables)}{ds.sizes}")
 
 
 def _columns(ds: xr.Dataset, columns: Any, file: Path) -> xr.Dataset:

@@ -82,7 +82,10 @@ def _unpacked(path: Path, version: tuple[int, ...]) -> Path:
 
 @contextmanager
 def open_raw(source: Source) -> Iterator[xr.Dataset]:
-    """The undecoded dataset of a whole NetCDF file or Zarr store, to be read inside the block."""
+    """The undecoded dataset of a whole NetCDF file or Zarr store, to be read inside the block.
+
+    The block holds the lock on the NetCDF library, so no lazy array may be read in it.
+    """
     path = source.path
     if source.form == "netcdf3":
         check_complete(path)

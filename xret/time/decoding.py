@@ -77,13 +77,16 @@ def choose_time(ds: xr.Dataset, name: Hashable) -> xr.Dataset:
         read = read_time_variable(name, variable)
         variable = variable if read is None else read
         ds = ds.set_coords([name])
+        if dim in ds.coords and not is_time(ds, dim):  # such as depths, which are worth keeping
+            ds, dim = ds.swap_dims({dim: name}), name
+            variable = xr.Variable([dim], variable.values, variable.attrs)
     variable.attrs[CHOSEN] = str(name)
     return _promoted(ds, dim, variable, name)
 
 
 def _promoted(ds: xr.Dataset, dim: Hashable, time: xr.Variable, source: Hashable) -> xr.Dataset:
-    if source != dim:
-        ds = without_bounds(ds, dim) if dim in ds.coords else ds
+    if source != dim and dim in ds.coords:
+        ds = without_bounds(ds, dim)
     return ds.assign_coords({dim: time})
 
 

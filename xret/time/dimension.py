@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -99,14 +100,17 @@ def _is_declared(obj: Data, dim: Hashable) -> bool:
         return False
     if _has_dates(obj, dim) and _is_named(obj, dim):
         return True  # the common case is spared the import
-    if not obj[dim].attrs:
-        return False
+    pointers = ("bounds", "climatology", "grid_mapping")
+    texts = [(k, v) for k, v in obj[dim].attrs.items() if isinstance(v, str) and k not in pointers]
+    return bool(texts) and _cf_says_time(tuple(texts))
+
+
+@lru_cache(maxsize=256)  # every file of a record asks the same of the same coordinates
+def _cf_says_time(attrs: tuple[tuple[Hashable, str], ...]) -> bool:
     import cf_xarray  # noqa: F401
 
     # The coordinate alone, so that faults in other variables' metadata raise no warning.
-    pointers = ("bounds", "climatology", "grid_mapping")
-    attrs = {key: value for key, value in obj[dim].attrs.items() if key not in pointers}
-    alone = xr.Dataset(coords={"coordinate": ("coordinate", [0], attrs)})
+    alone = xr.Dataset(coords={"coordinate": ("coordinate", [0], dict(attrs))})
     return "T" in alone.cf.axes or "time" in alone.cf.coordinates
 
 
