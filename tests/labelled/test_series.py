@@ -102,6 +102,11 @@ def test_or_refused_by_name(ds, values):
         rates(ds.x, ds.y, xr.DataArray(values, {"time": TIME}, name="z"))
 
 
+def test_a_series_without_time_is_named(fields):
+    with pytest.warns(XretWarning, match="'z' is without time"):
+        rates(fields.x, fields.y, fields.x.mean("time").rename("z"))
+
+
 def test_a_frame_of_nullable_columns(ds):
     nullable = ds.to_dataframe().convert_dtypes().to_xarray()
     assert_allclose(rates(nullable, window=100, stride=50), rates(ds, window=100, stride=50))

@@ -149,6 +149,7 @@ def test_pentads():
     ("values", "attrs", "dt", "unit"),
     [
         (np.arange(50) * 0.02, {}, 0.02, None),
+        (100101 + np.arange(50) * 0.25, {}, 0.25, None),
         ((100 + np.arange(5000) * 0.01).astype("float32"), {}, 0.01, None),
         (np.arange(50, dtype="uint8")[::-1], {}, 1, None),
         (np.arange(50) * 0.25, {"units": "days"}, 0.25, "day"),

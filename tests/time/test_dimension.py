@@ -61,6 +61,12 @@ def test_equal_counters_do_not_hide_different_dates(pair):
     assert_array_equal(merged.later, ds.x[:-10])
 
 
+def test_periods_date_the_rows_and_a_missing_date_is_refused(pair):
+    assert read_axis(pair.assign(date=("time", DAYS.to_period())), "time").step == "1 day"
+    with pytest.raises(XretError, match="no valid stamp at position 5"):
+        read_axis(pair.assign(date=("time", DAYS.where(COUNTS != 5))), "time")
+
+
 def test_dates_of_events_are_not_the_time(pair):
     years = pair.rename(time="year").assign_coords(year=1400 + COUNTS)
     assert read_axis(years.assign(date=("year", DAYS)), "year").step == "1 year"

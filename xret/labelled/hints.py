@@ -10,6 +10,11 @@ from xret.errors import warn
 
 # A remark such as "(comment: over 3 months)", but not CMIP's "(comment: over land and sea ice)".
 _RUNNING = re.compile(r"\([^)]*(running|moving|comment: over \d+ (hour|day|month|year))")
+_CURES = {
+    "boolean": "To use it as 0 and 1, name it in variables=. To end this note, name the others.",
+    "complex": "Take its real part or its modulus, or name the others in variables=.",
+    "without time": "Give it the others' time dimension, or name the others in variables=.",
+}
 
 
 def hint_at_constants(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
@@ -30,18 +35,10 @@ def _varies(values: np.ndarray) -> bool:
 
 
 def hint_at_unused(left_out: Mapping[Hashable, str], where: object) -> None:
-    """Name the variables that could have been meant as series, but are not real numbers."""
+    """Name the variables that could have been meant as series, but cannot serve as they are."""
     for name, kind in left_out.items():
-        if kind in ("boolean", "complex") and name != getattr(where, "name", None):
-            cure = (
-                "use it as 0 and 1,"
-                if kind == "boolean"
-                else "use it, take its real part or its modulus, and"
-            )
-            warn(
-                f"{name!r} is {kind}, and was left out of the state. To {cure} name it in "
-                "variables=, which also ends this note."
-            )
+        if kind in _CURES and name != getattr(where, "name", None):
+            warn(f"{name!r} is {kind}, and was left out of the state. {_CURES[kind]}")
 
 
 def hint_at_means(

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,17 @@ from xret.errors import XretError, warn
 from xret.parallel.chunks import whole_series
 from xret.series.fills import CHECKED, Invalid, packing, without_fills
 
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
+_UNNAMED = "<array>"
 _UNDECODED = {"_FillValue", "missing_value", "_Unsigned", "scale_factor", "add_offset"}
 
 
-def without_quantities(ds: xr.Dataset) -> xr.Dataset:
+def without_quantities(ds: _Data) -> _Data:
     """Move pint's units from the arrays and the indexes into the attribute ``units``."""
     if "pint" not in sys.modules:  # whoever has quantities has imported it
         return ds
+    if isinstance(ds, xr.DataArray):
+        return without_quantities(ds.to_dataset(name=_UNNAMED))[_UNNAMED].rename(ds.name)
     plain = {}
     for name, variable in ds.variables.items():
         # An empty slice shows the type, and reads nothing from a file.

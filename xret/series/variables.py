@@ -44,15 +44,17 @@ def find_series(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
 
 
 def not_series(ds: xr.Dataset, dim: Hashable) -> dict[Hashable, str]:
-    """The data variables along ``dim`` that are no series, each with what it is instead."""
+    """What lies along ``dim`` or was picked, and yet is no series, with what it is instead."""
     describing = set(descriptions(ds))
     ancillary = _pointed_to(ds, ["ancillary_variables"])
     time = auxiliary_time(ds, dim)
     found: dict[Hashable, str] = {}
     for name, variable in ds.data_vars.variables.items():
-        if dim not in variable.dims or variable.encoding.get(PICKED):
+        if variable.encoding.get(PICKED):
+            found |= {} if dim in variable.dims else {name: "without time"}
+        elif dim not in variable.dims:
             continue
-        if name in describing:
+        elif name in describing:
             found[name] = "bounds"
         elif (time and name in time.names) or tells_time(name, variable):
             found[name] = "time"

@@ -34,7 +34,7 @@ _CALENDARS = {
 def holds_dates(variable: xr.Variable) -> bool:
     """Whether the values are dates already, of NumPy, cftime or Python."""
     if variable.dtype.kind == "O" and variable.size and variable.chunks is None:
-        return hasattr(variable[(0,) * variable.ndim].values.item(), "year")
+        return hasattr(variable[(slice(1),) * variable.ndim].values.flat[0], "year")
     return bool(variable.dtype.kind == "M")
 
 
@@ -130,6 +130,8 @@ def spelled_dates(variable: xr.Variable) -> xr.Variable | None:
                 return None
             values = values // 100 + values % 100 / 24
         elif form == "YYYYMM":
+            if np.unique(np.floor(values)).size < np.unique(values).size:
+                return None  # a model's time of 100101.25, 100101.5, ...
             values = np.floor(values.astype(float)) * 100 + 1
         return dates.from_digits(values, calendar)
 

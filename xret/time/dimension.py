@@ -246,7 +246,7 @@ def _agreed(found: list[Auxiliary], dim: Hashable) -> Auxiliary:
     """The first of several times, if the others are within a step of it."""
     first = min(found, key=lambda each: "cent" not in str(each.names[0]))  # NEMO's time_centered
     ours = first.variable.values
-    for other in found:
+    for other in (each for each in found if each is not first):
         try:
             apart = np.abs(other.variable.values - ours).max()
             agree = ours.size < 2 or apart <= np.abs(np.diff(ours)).max()
