@@ -61,19 +61,22 @@ class Model:
         drift, diffusivity, params = map(_table, _TABLES, tables)
         _check_names(drift, diffusivity, params)
         self._params = {name: _real(f"params[{name!r}]", value) for name, value in params.items()}
-        self._targets = tuple(drift)
         self._texts: dict[str, dict[str, str]] = {"drift": {}, "diffusivity": {}}
+        names = tuple(drift)
         self._equations = Equations(
-            {name: self._read("drift", name, drift[name]) for name in drift},
-            {name: self._read("diffusivity", name, diffusivity[name]) for name in diffusivity},
+            {name: self._read("drift", name, drift[name], names) for name in drift},
+            {
+                name: self._read("diffusivity", name, diffusivity[name], names)
+                for name in diffusivity
+            },
         )
 
-    def _read(self, part: str, name: str, given: Any) -> Node:
+    def _read(self, part: str, name: str, given: Any, targets: tuple[str, ...]) -> Node:
         what = f"the {part} of {name!r}"
         text = given if isinstance(given, str) else repr(_real(what, given, "an expression or "))
         self._texts[part][name] = str(text)
         with about(what, text):
-            node = parse(text, self._params, self._targets)
+            node = parse(text, self._params, targets)
             if part == "diffusivity" and node.value < 0:
                 raise XretError("it is negative, but it is the square of the noise amplitude")
         return node

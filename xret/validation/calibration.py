@@ -6,12 +6,12 @@ import xarray as xr
 from xret.validation.calibration_figures import FIGURES
 from xret.validation.checks import report
 from xret.validation.tables import Progress, counted, described
-from xret.validation.trials import schemes
+from xret.validation.trials import groups, observations, schemes, uncertainty, unrelated
 from xret.validation.trials.common import ENOUGH_RUNS, Size, joined
 
 __all__ = ["FIGURES", "compare", "compute"]
 
-TRIALS = (schemes,)
+TRIALS = (observations, unrelated, uncertainty, groups, schemes)
 
 FULL = Size(
     runs=2000,
@@ -39,7 +39,8 @@ def compute(quick: bool, progress: Progress) -> xr.Dataset:
 
 def compare(results: xr.Dataset) -> tuple[str, bool]:
     runs = int(results.attrs["runs"])
-    heading = [f"Calibration over {runs} runs a case, at the 5% level.", schemes.table(results)]
+    heading = [f"Calibration over {runs} runs a case, at the 5% level."]
+    heading += [trial.table(results) for trial in TRIALS]
     if runs < ENOUGH_RUNS:
         heading.append("With so few runs, each range is widened by three standard errors.")
     sections = [section for trial in TRIALS for section in trial.sections(results)]

@@ -16,6 +16,8 @@ from xret.validation.systems.linear import SPINUP, continuous, exact_transfer, i
 
 #: The lag-1 autocorrelation of red noise.
 MEMORY = 0.8
+#: What x1 gains of x2 at each step, in the one-way case.
+COUPLING = 0.3
 
 
 class Runs(NamedTuple):
@@ -35,7 +37,7 @@ def _labelled(x: Array) -> xr.Dataset:
 
 
 def _discrete(
-    coupling: float = 0.3, noise: str = "normal", memory: float = MEMORY, cycle: float = 0.0
+    coupling: float = COUPLING, noise: str = "normal", memory: float = MEMORY, cycle: float = 0.0
 ) -> Case:
     def make(rng: np.random.Generator, shape: tuple[int, int, int]) -> Runs:
         matrix = memory * np.eye(shape[1])
@@ -74,6 +76,15 @@ def _continuous(corner: list[list[float]], means: bool, absent: tuple[str, str])
 
     return make
 
+
+def _normalized(coupling: float) -> float:
+    """The exact `normalized` from x2 to x1: the transfer over the sizes of all of x1's terms."""
+    covariance = solve_discrete_lyapunov(np.array([[MEMORY, coupling], [0, MEMORY]]), np.eye(2))
+    transfer = coupling * covariance[0, 1] / covariance[0, 0]
+    return float(transfer / (transfer + (1 - MEMORY) + 1 / (2 * covariance[0, 0])))
+
+
+ONE_WAY_NORMALIZED = _normalized(COUPLING)
 
 _FAST_AND_SLOW = [[-1, 0.5], [0, -0.1]]
 _CHAIN = [[-0.3, 0.3, 0], [0, -0.3, 0.3], [0, 0, -0.3]]

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
 from xret.core.terms import Array
-from xret.validation.systems.linear import SPINUP, continuous, exact_transfer, red_noise
+from xret.validation.systems.linear import SPINUP, continuous, exact_transfer, iterate, red_noise
 
 
 class Record(NamedTuple):
@@ -116,6 +116,27 @@ def unrelated(rng: np.random.Generator, steps: int, runs: int) -> Record:
     """Independent red noise, with lag-1 autocorrelations of 0.95 in x and 0.7 in y."""
     x, y = (red_noise(rng, (steps + 1, runs), memory) for memory in (0.95, 0.7))
     return Record(_labelled(x=x, y=y), False, 0.0)
+
+
+def shared_noise(rng: np.random.Generator, steps: int, runs: int, correlation: float) -> Record:
+    """Two red noises whose kicks correlate. Neither drives the other."""
+    x, own = (red_noise(rng, (steps + 1, runs), 0.8) for _ in range(2))
+    return Record(_labelled(x=x, y=correlation * x + np.sqrt(1 - correlation**2) * own), False, 0.0)
+
+
+def two_groups(rng: np.random.Generator, steps: int, runs: int, members: int) -> Record:
+    """x and y are groups along a dimension `mode`, and each mode of x drives that of y.
+
+    Within a group the modes drive each other in a ring, and their noises correlate at 0.3.
+    """
+    one = np.eye(members)
+    within = 0.6 * one + 0.2 * np.roll(one, 1, axis=0)
+    matrix = np.block([[within, 0 * one], [0.2 * one, within]])
+    mixing = np.kron(np.eye(2), np.linalg.cholesky(0.7 * one + 0.3))
+    kicks = mixing @ rng.standard_normal((SPINUP + steps + 1, 2 * members, runs))
+    x, y = np.split(iterate([matrix], kicks)[SPINUP:], 2, axis=1)
+    dims = ("time", "mode", "run")
+    return Record(xr.Dataset({"x": (dims, x), "y": (dims, y)}), True)
 
 
 def white_noise(rng: np.random.Generator, steps: int, runs: int, variables: int) -> xr.Dataset:

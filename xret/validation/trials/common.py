@@ -78,13 +78,32 @@ def share(label: str, found: Any, aim: Span, runs: int, limit: Span | None = Non
     if runs < ENOUGH_RUNS:
         low, high = low - _chance(low, runs), high + _chance(high, runs)
     check = Check.between(label, float(found), max(low, 0), min(high, 1))
-    return check if limit is None else known(check, share("known limit", found, limit, runs))
+    return check if limit is None else _known(check, share("known limit", found, limit, runs))
 
 
 def _chance(probability: float, runs: int) -> float:
     return 3 * (probability * (1 - probability) / runs) ** 0.5
 
 
-def known(check: Check, limit: Check) -> Check:
+def near_one(label: str, ratio: Any, runs: int, limit: Span | None = None) -> Check:
+    """A median over the exact value, which should be within 5% of 1. Few runs widen that."""
+    chance = 0 if runs >= ENOUGH_RUNS else 1 / runs**0.5
+
+    def within(text: str, low: float, high: float) -> Check:
+        return Check.between(text, float(ratio), low * (1 - chance), high * (1 + chance))
+
+    check = within(label, 0.95, 1.05)
+    return check if limit is None else _known(check, within("known limit", *limit))
+
+
+def _known(check: Check, limit: Check) -> Check:
     """A check that is known to fall short. It still fails if it gets worse than `limit`."""
     return replace(check, cause=limit, excused_as="known limit")
+
+
+def tabulated(title: str, results: xr.Dataset, columns: Mapping[str, str]) -> str:
+    """The measures that `columns` names and heads, times 100, with a row for each setting."""
+    dims = results[next(iter(columns))].dims
+    frame = 100 * results[list(columns)].to_dataframe(dims).dropna(how="all")
+    text = frame.rename(columns=columns).to_string(na_rep="", float_format="{:.1f}".format)
+    return "\n".join([title, *(line.rstrip() for line in text.splitlines())])

@@ -13,15 +13,14 @@ from xret.core.flags import Flag
 from xret.validation.calibration_cases import CASES, FEWEST_VARIABLES, SPINUP, Runs
 from xret.validation.checks import Check, Section
 from xret.validation.trials.common import (
-    ENOUGH_RUNS,
     Job,
     Size,
     Span,
     covered,
     estimate,
     joined,
-    known,
     labelled,
+    near_one,
     share,
     significant,
 )
@@ -176,14 +175,9 @@ def _other_schemes(results: xr.Dataset) -> Iterator[Check]:
 
 
 def _medians(results: xr.Dataset, cases: list[str]) -> Iterator[Check]:
-    chance = 0 if results.attrs["runs"] >= ENOUGH_RUNS else 1 / results.attrs["runs"] ** 0.5
     for case, label, row in _settings(results, cases):
-        ratio = float(row["median"] / row.truth)
-        check = Check.between(label, ratio, 0.95 - chance, 1.05 + chance)
-        if limit := LIMITS.get(("median", case)):
-            low, high = limit[0] * (1 - chance), limit[1] * (1 + chance)
-            check = known(check, Check.between("known limit", ratio, low, high))
-        yield check
+        ratio = row["median"] / row.truth
+        yield near_one(label, ratio, results.attrs["runs"], LIMITS.get(("median", case)))
 
 
 def _models(results: xr.Dataset) -> Iterator[Check]:
