@@ -94,11 +94,11 @@ def _check_length(terms: Design, dim: Hashable) -> None:
 def _anomalies(terms: Design, full: Fit, standardize: bool, values: np.ndarray) -> np.ndarray:
     low, high = _extreme(np.minimum, values), _extreme(np.maximum, values)
     complete = np.isfinite(low) & np.isfinite(high)
-    # Fitting every cell costs less than picking out the complete ones. The others come out as NaN.
-    low[~complete] = np.nan
     dtype = np.result_type(values.dtype, float if standardize else np.float32)
+    # Fitting every cell costs less than picking out the complete ones. The others are redone.
     with np.errstate(invalid="ignore"):
-        residual = full.residual(values, low, dtype)
+        # A large offset would cost float64 values some digits. Narrower ones have digits to spare.
+        residual = full.residual(values - low if values.itemsize > 4 else values, dtype)
         out = _finished(full, residual, values, _rounding(values, low, high, 1e-12), standardize)
     if not complete.all():
         out[:, ~complete] = np.nan

@@ -4,7 +4,7 @@ The rows fall into groups: calendar months, or times of day. Each group has its 
 the year (for a month, a constant), and all share the trend. Arrays are ``(time, cell)``.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -116,31 +116,23 @@ class Fit:
     def fitted(self, values: np.ndarray) -> np.ndarray:
         """The fit at every row, to values that are zero where they are not valid."""
         fitted = np.empty_like(values)
-        for rows, part in self._fitted_runs(values.__getitem__, values.shape[1]):
+        for rows, part in self._fitted_runs(values):
             fitted[rows] = part
         return fitted
 
-    def residual(self, values: np.ndarray, origin: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """What the fit leaves of values without gaps. Any ``origin`` near them keeps the digits."""
-
-        def take(rows: Rows) -> np.ndarray:
-            part = values[rows].astype(float)
-            part -= origin
-            return part
-
+    def residual(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """What the fit leaves of values without gaps. The arithmetic is in float64."""
         residual = np.empty(values.shape, dtype)
-        for rows, part in self._fitted_runs(take, values.shape[1]):
-            residual[rows] = np.subtract(take(rows), part, out=part)
+        for rows, part in self._fitted_runs(values):
+            residual[rows] = np.subtract(values[rows], part, out=part)
         return residual
 
-    def _fitted_runs(
-        self, take: Callable[[Rows], np.ndarray], cells: int
-    ) -> Iterator[tuple[Rows, np.ndarray]]:
-        """Each run's rows and the fit on them. ``take`` gives the values on some rows."""
-        degree = self.terms.trend.shape[1]
+    def _fitted_runs(self, values: np.ndarray) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Each run's rows, and the fit on them."""
+        degree, cells = self.terms.trend.shape[1], values.shape[1]
         totals = [np.zeros((curve.shape[1] + degree, cells)) for curve in self.terms.curves]
         for group, rows, columns in self.terms.runs:
-            totals[group] += columns.T @ take(rows)
+            totals[group] += columns.T @ values[rows].astype(float, copy=False)
         sums, left = [], np.zeros((cells, degree))
         for total, overlap in zip(totals, self.overlaps, strict=True):
             on_curve, on_trend = np.vsplit(total, [len(total) - degree])
