@@ -1,7 +1,4 @@
-"""An account of a result's flags and memory, with what to try next.
-
-Advice never names what the run has used already, so following it comes to an end.
-"""
+"""An account of a result's flags and memory, with what to try next."""
 
 from collections.abc import Hashable
 
@@ -49,8 +46,11 @@ def check_estimates(result: xr.Dataset, causes: Causes) -> None:
     raise XretError(f"There is no estimate at all, so nothing was written: {cause}")
 
 
-def flags(result: xr.Dataset, causes: Causes | None) -> str:
-    """Count cells (or targets, where there is one cell) by reason, over the whole result."""
+def flags(result: xr.Dataset, causes: Causes | None, said: str = "") -> str:
+    """Count cells (or targets, where there is one cell) by reason, over the whole result.
+
+    Advice that has been `said` already is not repeated.
+    """
     flag = result["flag"]
     if "source" in flag.dims:  # `strongest` has picked a window or a season for each link
         flag = flag.max("source")
@@ -74,8 +74,8 @@ def flags(result: xr.Dataset, causes: Causes | None) -> str:
             # On a map, one target's flag says nothing against the links to the others.
             which = "" if cells and (own == count).all() else f": {_targets(own, bool(cells))}"
             lines.append(f"{count:>8,}  {outcome}, {_reason(bit, result, causes)} ({name}){which}")
-            if cure := _cure(bit, result, causes):
-                lines.append(f"{'':10}{cure}")
+            if (advice := _cure(bit, result, causes)) not in said:
+                lines.append(f"{'':10}{advice}")
     return "\n".join(lines)
 
 

@@ -13,11 +13,11 @@ _COUNT = click.IntRange(min=1)
 #: What the library refuses for a verb stays out of its help, but still gets the library's reason.
 _HIDDEN = {
     "transfer": {"at"},
-    "budget": {"at", "sources", "test", "strongest"},
-    "specific": {"strongest"},
+    "budget": {"at", "sources", "memory", "test", "strongest"},
+    "specific": {"groups", "components", "strongest"},
     "fit": {
         *("at", "sources", "conditional", "trim", "model", "density", "bins", "bounds"),
-        *("kind", "test", "strongest"),
+        *("memory", "groups", "components", "kind", "test", "strongest"),
     },
 }
 

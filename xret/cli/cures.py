@@ -1,6 +1,10 @@
-"""What to try for each flag, given what the run has used already."""
+"""What to try for each flag, given what the run has used already.
 
-from collections.abc import Hashable, Mapping
+Advice never names what the run has used, so following it comes to an end. The tests follow each
+piece on a case that prints it.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,35 +20,99 @@ class Run:
     def option(self, name: str) -> str:
         return str(self.attrs.get(f"xret_{name}", "none"))
 
-    def did(self, step: str) -> bool:
-        """Whether the history records a step of preparation, such as ``gaussianize(``."""
-        return step in str(self.attrs.get("history", ""))
+    def did(self, call: str) -> bool:
+        """Whether the history records a step of preparation that begins as `call` does."""
+        return call in str(self.attrs.get("history", ""))
+
+    @property
+    def fitted(self) -> bool:
+        return self.option("method") in ("mf", "linear")
+
+    @property
+    def nonlinear(self) -> bool:
+        """Whether --method linear would have fewer terms."""
+        smallest = self.option("drift") == "1" and self.option("diffusion") == "0"
+        return self.option("method") == "mf" and not smallest
+
+    @property
+    def has_links(self) -> bool:
+        return self.option("verb") in ("transfer", "specific")
 
 
 def cure(flag: str, run: Run) -> str:
-    """A sentence of advice on the flag of that name, or nothing if none is known to help."""
-    method, scheme = run.option("method"), run.option("scheme")
-    nonlinear = method == "mf"
-    if flag == "correlated_noise":
-        return _for_memory(run)
-    cures = {
-        "too_few_samples": {"--method linear": nonlinear},
-        "collinear": {"leaving a near copy out of --variables": True},
-        "negative_diffusivity": {"--diffusion 0": nonlinear},
-        "ill_determined": {
-            "--gaussianize": method in ("mf", "linear") and not run.did("gaussianize("),
-            "--method linear": nonlinear,
-        },
-        "weak_instruments": {"--robust in place of --scheme " + scheme: True},
-        "unresolved_density": {"--method csm": True},
-        "trending": {"--anomalies": not run.did("anomalies(")},
-        "no_logarithm": {"--scheme forward": True},
-    }.get(flag, {})
-    left = [text for text, applies in cures.items() if applies]
-    return f"Try {', or '.join(left)}." if left else ""
+    """Advice on the flag of that name, or nothing if none is known to help."""
+    return _CURES[flag](run) if flag in _CURES else ""
 
 
-def _for_memory(run: Run) -> str:
-    if run.smooth and run.option("scheme") == "forward":
-        return "These look like snapshots of a smooth system. Try --scheme trapezoid."
-    return "Try --robust." if run.option("memory") == "none" else ""
+def _fewer_terms(run: Run) -> str:
+    if run.nonlinear:
+        return "--method linear"
+    return "fewer --variables" if run.option("lags") == "none" else "fewer --variables or --lags"
+
+
+def _forward(run: Run) -> str:
+    """The way back to the default scheme, with memory wherever the verb can allow for it."""
+    if not run.has_links:
+        return "--scheme forward"
+    rivals = [f"--select {run.option('select')}"] if run.option("select") != "none" else []
+    if run.option("scheme") != "forward":
+        rivals.append(f"--scheme {run.option('scheme')}")
+    if run.option("memory") == "0":
+        rivals.append("--memory 0")
+    return "--robust" + (f" in place of {' and '.join(rivals)}" if rivals else "")
+
+
+def _correlated_noise(run: Run) -> str:
+    allows_for_memory = run.option("memory") not in ("none", "0")
+    if run.smooth and run.option("scheme") == "trapezoid" and run.nonlinear:
+        return "With next to no noise, this is the scheme's own small error. Judge links by size."
+    if run.smooth:
+        method = "" if run.option("method") == "mf" else "--method mf "
+        memory = " --memory 0" if allows_for_memory else ""
+        return f"For snapshots of a smooth system, try {method}--scheme trapezoid{memory}."
+    if not run.has_links:
+        return "Try --lags 0,1." if run.option("lags") == "none" else ""
+    return "" if allows_for_memory else f"Try {_forward(run)}."
+
+
+def _negative_diffusivity(run: Run) -> str:
+    if not run.fitted:
+        return ""
+    skewed = "" if run.did("gaussianize(") else ", or --gaussianize if the data are skewed"
+    return f"Try --diffusion 0{skewed}."
+
+
+def _ill_determined(run: Run) -> str:
+    if not run.fitted:
+        return ""
+    outliers = "" if run.did("gaussianize(") else ", or --gaussianize if it has outliers"
+    return f"Try {_fewer_terms(run)} if the record is short{outliers}."
+
+
+def _collinear(run: Run) -> str:
+    few = ", or --method linear if a variable takes only a few values" if run.nonlinear else ""
+    return f"Try leaving a near copy out of --variables{few}."
+
+
+def _weak_instruments(run: Run) -> str:
+    slow = ", or --method linear if all the variables are slow" if run.nonlinear else ""
+    return f"Try {_forward(run)}{slow}."
+
+
+def _trending(run: Run) -> str:
+    if run.did("anomalies(detrend=0"):
+        return "Try --detrend 1."
+    return "" if run.did("anomalies(") else "Try --anomalies."
+
+
+_CURES: dict[str, Callable[[Run], str]] = {
+    "too_few_samples": lambda run: f"Try {_fewer_terms(run)}." if run.fitted else "",
+    "collinear": _collinear,
+    "negative_diffusivity": _negative_diffusivity,
+    "ill_determined": _ill_determined,
+    "weak_instruments": _weak_instruments,
+    "unresolved_density": lambda run: "Try --method csm, which needs no grid.",
+    "correlated_noise": _correlated_noise,
+    "trending": _trending,
+    "no_logarithm": lambda run: "Try --scheme forward.",
+}

@@ -42,10 +42,10 @@ def describe(
     if is_map(result):
         rest = "the result has them all"
     parts = [_heading(result), *_tables(result, test, rest), _correlations(result)]
-    parts.append(advice.memory(result, causes))
+    parts.append(memory := advice.memory(result, causes))
     if result.sizes != whole.sizes:
         parts.append("The result is large, so these figures come from an even sample of it.")
-    return "\n\n".join(filter(None, [*parts, advice.flags(whole, causes)]))
+    return "\n\n".join(filter(None, [*parts, advice.flags(whole, causes, said=memory)]))
 
 
 def is_map(result: xr.Dataset) -> bool:
@@ -139,7 +139,7 @@ def _meaning(data: xr.Dataset, test: str) -> list[str]:
     lines.append(f"That holds for {found:,} of the {int(between.sum()):,} links between variables.")
     if "near_zero" in data and data["near_zero"].any():
         lines.append(
-            "(~0): the transfer itself may be 0, since its 95% interval includes it. "
+            "(~0): the source helps to predict the target, but the transfer's 95% interval holds 0.\n"
             "--test transfer leaves such links out."
         )
     return lines
