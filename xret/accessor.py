@@ -205,6 +205,41 @@ class DatasetAccessor:
 
         return gaussianize(self._ds, dim=dim, over=over)
 
+    def surrogates(
+        self,
+        name: Hashable,
+        n: int,
+        kind: str = "driven",
+        seed: int | None = None,
+        *,
+        dim: Hashable | None = None,
+    ) -> xr.Dataset:
+        """Replace one variable by made-up series like it, to see what chance alone would give.
+
+        Parameters
+        ----------
+        name : name
+            The variable to replace.
+        n : int
+            The number of made-up series.
+        kind : {"driven", "phase"}, default "driven"
+            ``"driven"`` surrogates follow the other variables as the real series does, but cannot
+            drive them, so every link found from them is false. ``"phase"`` surrogates keep the
+            series' spectrum and are unrelated to the other variables.
+        seed : int, optional
+            The same seed gives the same surrogates, whatever the chunks.
+        dim : name, optional
+            The time axis, if it is not found by its CF attributes, type or name.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same variables, with ``name`` along a new dimension ``surrogate``.
+        """
+        from xret.preprocess.surrogates import surrogates
+
+        return surrogates(self._ds, name, n, kind, seed, dim=dim)
+
     def significant(
         self, alpha: float = 0.05, fdr: bool = True, test: str = "drift"
     ) -> xr.DataArray:

@@ -1,4 +1,4 @@
-"""Remake enso.png and gallery.png: ``python docs/images/make_plots.py``. Needs the demo extra."""
+"""Remake the pictures of plots.md: ``python docs/images/make_plots.py``. Needs the demo extra."""
 
 from pathlib import Path
 
@@ -14,17 +14,21 @@ def box(field, name, lat, lon):
 
 
 def gallery(indices):
-    figure = plt.figure(figsize=(10, 9.5), layout="constrained")
-    top, middle, bottom = (row.subplots(1, 2) for row in figure.subfigures(3, 1))
-    links = indices.ret.transfer()
+    figure = plt.figure(figsize=(10, 10.5), layout="constrained")
+    top, middle, bottom = (
+        row.subplots(1, 2) for row in figure.subfigures(3, 1, height_ratios=[4, 3, 3])
+    )
+    links = indices.ret.transfer(robust=True)
     links.ret.plot.matrix(ax=top[0])
     links.ret.plot.network(ax=top[1])
     indices.ret.budget().ret.plot(target="Indian", ax=middle[0])
     indices.ret.specific().ret.plot(target="Indian", ax=middle[1])
-    windows = indices.ret.transfer(method="linear", window=180, stride=9)
+    windows = indices.ret.transfer(method="linear", robust=True, window=180, stride=9)
     windows.ret.plot(target="Niño 3.4", ax=bottom[0])
     bottom[0].set_ylim(top=0.5)  # room for the legend
-    indices.ret.transfer(method="linear", lags=[0, 1, 2, 3]).ret.plot(target="wind", ax=bottom[1])
+    indices.ret.transfer(method="linear", robust=True, lags=[0, 1, 2, 3]).ret.plot(
+        target="wind", ax=bottom[1]
+    )
     return figure
 
 
@@ -35,6 +39,19 @@ if __name__ == "__main__":
     indian = box(sst, "Indian", (-20, 20), (40, 100))
     wind = box(u, "wind", (-5, 5), (150, 200))
     folder = Path(__file__).parent
-    maps = nino.ret.transfer(sst.rename("SST"))
+    maps = nino.ret.transfer(sst.rename("SST"), robust=True)
     figure_of(maps.ret.plot()).savefig(folder / "enso.png", dpi=130)
-    gallery(xret.merge(nino, indian, wind)).savefig(folder / "gallery.png", dpi=85)
+    three = xret.merge(nino, indian, wind)
+    gallery(three).savefig(folder / "gallery.png", dpi=85)
+    others = [
+        box(sst, "Niño 1+2", (-10, 0), (270, 280)),
+        box(sst, "North Pacific", (10, 25), (200, 240)),
+        box(sst, "South Pacific", (-25, -15), (250, 270)),
+        box(sst, "West Pacific", (0, 15), (130, 160)),
+        box(sst, "Caribbean", (10, 20), (275, 300)),
+    ]
+    eight = xret.merge(three, *others)
+    seasons = three.ret.transfer(method="linear", robust=True, where="season")
+    figure_of(seasons.ret.plot.network()).savefig(folder / "seasons.png", dpi=90)
+    lags = eight.ret.transfer(method="linear", robust=True, lags=range(3))
+    figure_of(lags.ret.plot.network()).savefig(folder / "lags.png", dpi=90)

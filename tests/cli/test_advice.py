@@ -17,8 +17,8 @@ def pair(a, b=None):
     return {"a": a, "b": red(0.5, len(a), seed=1) if b is None else b}
 
 
-def rain():
-    return pair(np.exp(red(0.7, 3000) / 2))
+def skewed():
+    return pair(np.exp(red(0.7, 3000)))
 
 
 def red_forced():
@@ -65,8 +65,8 @@ CASES = [
         "--robust",
     ),
     ("correlated_noise", red_forced(), "budget", "Try --lags 0,1.", "--lags 0,1"),
-    ("negative_diffusivity", rain(), "transfer", "--diffusion 0", "--diffusion 0"),
-    ("negative_diffusivity", rain(), "transfer", "--gaussianize if", "--gaussianize"),
+    ("negative_diffusivity", skewed(), "transfer", "--diffusion 0", "--diffusion 0"),
+    ("negative_diffusivity", skewed(), "transfer", "--gaussianize if", "--gaussianize"),
     ("ill_determined", outlier(), "transfer", "--gaussianize if it has outliers", "--gaussianize"),
     ("ill_determined", short(60), "transfer", f"{LINEAR} if the record is short", LINEAR),
     (
@@ -148,7 +148,7 @@ def test_memory_points_to_robust_which_removes_the_false_link(run):
     a = red_forced()["a"]
     save(pair(a, lfilter([0, 1], [1, -0.5], a) + red(0, seed=1)))  # b only follows a
     out = run(f"transfer in.nc {LINEAR} -o plain.nc").out
-    assert "pvalue_memory is small for a." in out
+    assert "pvalue_memory is small for a" in out
     assert out.count("Try --robust.") == 1
     assert xr.load_dataset("plain.nc").pvalue.sel(source="b", target="a") < 0.001
     assert "Try" not in run(f"transfer in.nc {LINEAR} --robust -o out.nc").out

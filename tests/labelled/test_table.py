@@ -79,3 +79,13 @@ def test_a_result_of_the_first_format_has_a_table_and_a_picture():
     assert result.ret.table().transfer.count() == result.transfer.count()
     assert figure_of(result.ret.plot()).axes[0].has_data()
     pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("error")
+def test_stacked_cells_keep_their_places():
+    planted = xret.tutorial.open_dataset("planted").isel(time=slice(200), lat=[0, 1], lon=[0, 1])
+    whole, stacked = (
+        each.ret.transfer(method="linear").ret.table()[["source", "lat", "lon", "transfer"]]
+        for each in (planted, planted.stack(cell=["lat", "lon"]))
+    )
+    assert stacked.equals(whole)

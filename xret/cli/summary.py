@@ -139,7 +139,7 @@ def _meaning(data: xr.Dataset, test: str) -> list[str]:
     lines.append(f"That holds for {found:,} of the {int(between.sum()):,} links between variables.")
     if "near_zero" in data and data["near_zero"].any():
         lines.append(
-            "(~0): the source helps to predict the target, but the transfer's 95% interval holds 0.\n"
+            "(~0): it helps to predict the target, but the transfer's 95% interval includes 0.\n"
             "--test transfer leaves such links out."
         )
     return lines
@@ -211,13 +211,15 @@ def _correlations(result: xr.Dataset) -> str:
     passed = significant(result, test="correlation")
     spread = [dim for dim in passed.dims if dim not in LINK_DIMS]
     tested = result["pvalue_correlation"].count(spread)
-    value = result["noise_correlation"].where(passed).mean(spread)
+    value = result["noise_correlation"].mean(spread).where(passed.any(spread))
     pairs = xr.Dataset({"value": value, "share": passed.sum(spread) / tested.clip(1)})
     rows = pairs.reset_coords(drop=True).to_dataframe(["source", "target"]).dropna()
     rows = rows[~rows.index.map(frozenset).duplicated()].sort_values("value", key=abs)[::-1]
     if rows.empty:
         return ""
-    lines = [["between", "and", "correlation", *["significant"] * bool(spread)]]
+    lines = [
+        ["between", "and", *(["mean correlation", "significant"] if spread else ["correlation"])]
+    ]
     for (first, second), (size, share) in rows.head(_ROWS // 2).iterrows():
         lines.append([str(first), str(second), _number(size), *[f"{share:.0%}"] * bool(spread)])
     more = [f"These are the strongest of {len(rows)} pairs."] * (len(rows) > _ROWS // 2)

@@ -23,6 +23,8 @@ def table(
 
     ``alpha``, ``fdr`` and ``test`` decide the column ``significant``.
     """
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.reset_index(stacked)
     if "transfer" in result:
         frame = _links(result.compute(), alpha, fdr, test)
     elif "entropy_rate" in result:

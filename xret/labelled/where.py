@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xret.errors import XretError
+from xret.series.values import without_quantities
 from xret.time.decoding import dates_along
 
 #: A mask, a season such as "DJF", months such as [12, 1, 2], or "season" or "month" for them all.
@@ -33,6 +34,7 @@ def aligned(where: Where, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
     """``where`` as a boolean array on the data's own coordinates."""
     if not isinstance(where, xr.DataArray):
         return calendar_mask(where, ds, dim)
+    where = without_quantities(where)
     if where.dtype != bool:
         raise XretError(f"where= takes {_CHOICES}, not {where.dtype} values.")
     for name in where.dims:

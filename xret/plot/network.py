@@ -24,7 +24,7 @@ _GAP = 3.0  # between the ends of two links at a node
 _NODE = 9.0  # a node's thickness
 _LOOP = 9.0  # the radius of the ring that shows a variable's own past
 _LETTER = 6.5  # the width of a letter of a name
-_SHARED: dict[str, Any] = {"color": "0.3", "linewidth": 1.0, "linestyle": (0, (3, 2))}
+_SHARED: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (3, 2))}
 
 
 @dataclass(frozen=True)
@@ -268,7 +268,7 @@ class _Panel:
 
     def _write_lag(self, link: _Link, place: np.ndarray) -> None:
         edge = "none" if link.source == link.target else _colour(link)
-        box = {"boxstyle": "round,pad=0.15,rounding_size=0.5", "fc": "white", "ec": edge, "lw": 0.6}
+        box = {"boxstyle": "round,pad=0.25,rounding_size=0.6", "fc": "white", "ec": edge, "lw": 0.6}
         style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": "x-small"}
         self.ax.text(*place, str(link.lag), bbox=box, in_layout=False, **style)  # type: ignore[call-arg]
 
