@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from tests.series import autoregression
-from xret.cli import summary
+from xret.cli.summary import tables
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_summary_of_series(run, verb, labels, variable, place):
 
 
 def test_large_result_is_sampled_but_its_flags_are_all_counted(run, monkeypatch):
-    monkeypatch.setattr(summary, "_VALUES", 50)
+    monkeypatch.setattr(tables, "_VALUES", 50)
     out = run("transfer planted.nc -o out.nc").out
     assert "even sample" in out
     assert "Flagged: 1 of 40 cells" in out

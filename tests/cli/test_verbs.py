@@ -22,7 +22,7 @@ def planted():
 
 
 def test_every_option_of_the_library_has_a_flag_and_a_place_in_the_manual(run):
-    shown = set(re.findall(r"--([a-z-]+)", run("specific --help").out))
+    shown = set(re.findall(r"--([a-z-]+)", run("specific --help").out + run("transfer --help").out))
     assert shown >= {field.name.replace("groups", "group") for field in fields(Options)}
     assert "--sources" not in run("budget --help").out
     manual = (Path(__file__).parents[2] / "docs/cli.md").read_text(encoding="utf-8")

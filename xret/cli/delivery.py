@@ -8,10 +8,10 @@ from typing import Any
 import click
 import xarray as xr
 
-from xret.cli import advice, summary
-from xret.cli.causes import Causes
+from xret.cli import summary
 from xret.cli.computing import Computer
 from xret.cli.output import PICTURES, check_output, check_picture, save_picture
+from xret.cli.summary import Causes
 from xret.errors import XretError, warn
 from xret.io import atomic_output, write_netcdf
 from xret.io.spreadsheet import write_csv
@@ -85,7 +85,7 @@ class Delivery:
         if self._netcdf is None:
             with machine.running(lazy, "Estimating") as running:
                 result = running.compute()
-            advice.check_estimates(result, causes)
+            summary.check_estimates(result, causes)
             yield result
             return
         with atomic_output(self._netcdf, **self._safely) as unchecked:
@@ -95,7 +95,7 @@ class Delivery:
             except XretError as error:
                 raise XretError(str(error).replace(str(unchecked), self._netcdf)) from error
             with summary.open_lazily(unchecked) as result:
-                advice.check_estimates(result, causes)
+                summary.check_estimates(result, causes)
         with summary.open_lazily(self._netcdf) as result:
             yield result
 

@@ -54,11 +54,11 @@ def fit(**flags: Any) -> None:
 
 
 def _run(verb: str, flags: dict[str, Any]) -> None:
-    from xret.cli.causes import Causes
     from xret.cli.computing import computer
     from xret.cli.delivery import Delivery
     from xret.cli.inputs import Inputs
     from xret.cli.prepare import check_seasonal_cycle, prepare
+    from xret.cli.summary import Causes
     from xret.labelled.history import add_history
     from xret.series.variables import find_series
 

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xret.cli.causes import Causes
-from xret.cli.cures import Run, cure
+from xret.cli.summary.causes import Causes
+from xret.cli.summary.cures import Run, cure
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
 from xret.labelled.significance import has_memory

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.cli import advice
-from xret.cli.causes import Causes
+from xret.cli.summary import advice
+from xret.cli.summary.causes import Causes
 from xret.labelled.links import LINK_DIMS, own_past, season_dims
 from xret.labelled.significance import TESTS, significant
 
