@@ -29,7 +29,7 @@ TESTS = {
     "drift": Test("pvalue", _FITTED, "source is in the target's drift"),
     "transfer": Test("pvalue", _FITTED, "source is in the drift, and transfer is not 0"),
     "noise": Test("pvalue_noise", _FITTED, "source is in the target's noise"),
-    "correlation": Test("pvalue_correlation", "robust=True", "the two share noise within a step"),
+    "correlation": Test("pvalue_correlation", "robust=True", "two share noise within a step"),
 }
 
 #: The chance that sound data are said to have memory, in any of the targets.

@@ -200,7 +200,7 @@ def _frame(ax: Any, grid: _Grid, coast: list[np.ndarray], on_earth: dict[str, An
         _graticule(ax.yaxis, north - south, inches[1] / 0.3, wording.degrees_north)
     turns = [0] if on_earth else range(math.floor(west / 360 + 0.5), math.ceil(east / 360 + 0.5))
     if lines := [np.add(line, [360 * turn, 0]) for turn in turns for line in coast]:
-        shore = LineCollection(lines, colors="0.3", linewidths=0.45, zorder=2, **on_earth)
+        shore = LineCollection(lines, colors="0.1", linewidths=0.4, zorder=2, **on_earth)
         ax.add_collection(shore, autolim=False)
     for name, x, y in zip(grid.names, grid.x, grid.y, strict=False):
         place = ax.projection.transform_point(x, y, on_earth["transform"]) if on_earth else (x, y)
