@@ -23,7 +23,7 @@ def field():
 def small_slabs(field, monkeypatch):
     """Makes the field large: a block is one of its rows, and a slab is a sixth of it."""
     row = field[:, 0].nbytes
-    monkeypatch.setattr(chunks, "_BLOCK", row // 2)
+    monkeypatch.setattr(chunks, "_BLOCK", row)
     monkeypatch.setattr(chunks, "_LARGEST_BLOCK", row)
     with dask.config.set({"xret.slab-size": field.nbytes // 6, "num_workers": 2}):
         yield

@@ -86,6 +86,8 @@ def test_a_worker_dies_midway(client, files, expected, tmp_path):
 
     data = files.x.data.map_blocks(die_once, meta=np.empty((0, 0, 0)))
     with dask.config.set({"scheduler": client, **SMALL_SLABS}):
-        assert_same(job(files.copy(data={"x": data})).compute(), expected)
+        result = job(files.copy(data={"x": data}))
+    # The worker's successor inherits dask's settings, and cannot start with a client among them.
+    assert_same(result.compute(scheduler=client), expected)
     assert int(mark.read_text()) not in client.run(os.getpid).values()
-    client.wait_for_workers(2, timeout=120)  # closing a cluster in mid-restart can hang
+    client.wait_for_workers(2, timeout=60)  # closing a cluster in mid-restart can hang

@@ -213,3 +213,17 @@ def test_an_index_follows_each_cell_of_a_field_apart(grid):
 def test_mistakes_are_named(grid, call, message):
     with pytest.raises(XretError, match=message):
         call(grid)
+
+
+def test_the_negative_control_exposes_an_echo():
+    """x is seen through noise, so y, a record of its past, helps to predict it."""
+    rng = np.random.default_rng(0)
+    x = red(rng, 0.9, 800) + 1.5 * rng.normal(size=800)
+    y = lfilter([0, 1], [1, -0.75], x) + 3 * red(rng, 0.75, 800)
+    control = surrogates(series(x=x, y=y), "y", 100, seed=0)
+    plain, robust = (
+        float((control.ret.transfer(sources="y", targets="x", robust=robust).pvalue < 0.05).mean())
+        for robust in (False, True)
+    )
+    assert plain > 0.8
+    assert robust < 0.12

@@ -20,7 +20,7 @@ Chunks = dict[Hashable, tuple[int, ...]]
 
 _MIB = 2**20
 _SLAB = "320 MiB"
-_BLOCK = 32 * _MIB
+_BLOCK = 24 * _MIB  # from 32 MiB on, glibc asks the system afresh for each array, which is slow
 _LARGEST_BLOCK = 128 * _MIB
 _GOOD_CELLS = 1024  # what the kernels need to spread their fixed costs
 _FEW_BLOCKS = 24  # so few cost little, however small they are
@@ -104,7 +104,7 @@ def _blocks(arrays: Sequence[xr.Variable], dims: Sequence[Hashable]) -> Chunks:
         return {}
     threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
     ideal = min(_BLOCK / per_cell, cells / (4 * threads))
-    ideal = max(ideal, min(_GOOD_CELLS, 2 * _BLOCK / per_cell), 1)
+    ideal = max(ideal, min(_GOOD_CELLS, _BLOCK / per_cell), 1)
     count = math.prod(map(len, given.values()))
     largest = max(ideal, _LARGEST_BLOCK / per_cell) if count >= 2 * threads else 1.5 * ideal
     if _cells(given) > largest:

@@ -25,7 +25,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SECONDS_KEPT_BY_A_WORKER = 2
 
 _lock = threading.Lock()
-_being_written: "weakref.WeakValueDictionary[Scratch, ScratchFile]" = weakref.WeakValueDictionary()
+_being_written: "weakref.WeakValueDictionary[tuple, ScratchFile]" = weakref.WeakValueDictionary()
 _by_identity: "weakref.WeakValueDictionary[str, ScratchFile]" = weakref.WeakValueDictionary()
 
 
@@ -126,11 +126,12 @@ class Scratch:
     def writing(self) -> Iterator[ScratchFile]:
         """This process's file, which is opened if nothing refers to one any more."""
         folder = self.folder or tempfile.gettempdir()
+        key = (self, os.getpid())  # a forked process must not write to its parent's file
         try:
             with _lock:
-                file = _being_written.get(self)
+                file = _being_written.get(key)
                 if file is None:
-                    file = _being_written[self] = self._open(folder)
+                    file = _being_written[key] = self._open(folder)
             yield file
         except OSError as error:
             raise XretError(self._explain(error, folder)) from error

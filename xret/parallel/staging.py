@@ -96,6 +96,7 @@ class _Field:
     """One array on its way from chunks to blocks."""
 
     name: str
+    source: str  # the name of the dask array that gives the chunks
     dims: tuple[Hashable, ...]
     chunks: _Tiling
     blocks: _Tiling
@@ -201,6 +202,7 @@ def staged(
     fields = [
         _Field(
             tokenize(token, number),
+            array.data.name,
             array.dims,
             _Tiling(array.data.chunks),
             _Tiling(wanted),
@@ -209,43 +211,50 @@ def staged(
         )
         for number, (array, wanted) in enumerate(pairs)
     ]
-    recut = [field for field in fields if field.is_recut]
-    uncut = [field for field in fields if not field.is_recut]
-
-    tasks: dict[Any, Any] = {
-        field.key(position): (partial(field.put_aside, position), (array.data.name, *position))
-        for field, array in zip(fields, arrays, strict=True)
-        for position in field.chunks.positions()
-    }
-    tasks |= {field.turn(at): (int,) for field in recut for at in field.blocks.positions()}
     layer = f"gate-{token}"
-    gate = [(layer, 0)] if recut or indices else []
-    if gate:
-        tasks[layer, 0] = (
-            partial(_gather, recut),
-            [[field.key(position) for position in field.chunks.positions()] for field in recut],
-            *flatten([index.data.__dask_keys__() for index in indices]),
-        )
+    awaited = list(flatten([index.data.__dask_keys__() for index in indices]))
+    tasks = _tasks_to_the_gate(fields, awaited, (layer, 0))
     graph = HighLevelGraph.from_collections(layer, tasks, inputs)
-
-    def block(field: _Field, position: Position) -> tuple:
-        at = dict(zip(field.dims, position, strict=True))
-        others = [
-            other.key(tuple(at.get(dim, 0) for dim in other.dims))
-            for other in uncut
-            if other is not field
-        ]
-        if field.is_recut:
-            return (partial(field.after_gate, position), *gate, field.turn(position), *others)
-        return (partial(field.after_waiting, position), field.key(position), *gate, *others)
-
+    gate = [(layer, 0)] if (layer, 0) in tasks else []
     results = []
     for field, array in zip(fields, arrays, strict=True):
         name = f"{BLOCKS}-{field.name}"
         last: Any = {
-            (name, *position): block(field, position) for position in field.blocks.positions()
+            (name, *at): _block_task(field, at, fields, gate) for at in field.blocks.positions()
         }
         whole = HighLevelGraph({**graph.layers, name: last}, {**graph.dependencies, name: {layer}})
         data: Any = da.Array(whole, name, field.blocks.lengths, meta=np.empty(0, array.dtype))
         results.append(array.copy(deep=False, data=data))
     return results
+
+
+def _tasks_to_the_gate(fields: Sequence[_Field], indices: list[Any], gate: tuple) -> dict[Any, Any]:
+    """All tasks but those that make the blocks. There is no gate if it would wait for nothing."""
+    recut = [field for field in fields if field.is_recut]
+    tasks: dict[Any, Any] = {
+        field.key(at): (partial(field.put_aside, at), (field.source, *at))
+        for field in fields
+        for at in field.chunks.positions()
+    }
+    tasks |= {field.turn(at): (_nothing,) for field in recut for at in field.blocks.positions()}
+    if recut or indices:
+        written = [[field.key(at) for at in field.chunks.positions()] for field in recut]
+        tasks[gate] = (partial(_gather, recut), written, *indices)
+    return tasks
+
+
+def _block_task(field: _Field, at: Position, fields: Sequence[_Field], gate: list[tuple]) -> tuple:
+    """A block waits for the gate, and for the same cells of the fields that do not pass it."""
+    along = dict(zip(field.dims, at, strict=True))
+    others = [
+        other.key(tuple(along.get(dim, 0) for dim in other.dims))
+        for other in fields
+        if other is not field and not other.is_recut
+    ]
+    if field.is_recut:
+        return (partial(field.after_gate, at), *gate, field.turn(at), *others)
+    return (partial(field.after_waiting, at), field.key(at), *gate, *others)
+
+
+def _nothing() -> None:
+    pass
