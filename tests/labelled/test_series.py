@@ -192,13 +192,21 @@ def test_fill_values_are_missing(ds, marker, attrs, lazy):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'x' holds the fill value")
         assert_allclose(marked.ret.anomalies().x, clean.ret.anomalies().x)
-        if attrs or not lazy:
-            assert_allclose(rates(marked), rates(clean))
+        assert_allclose(rates(marked), rates(clean))
 
 
 def test_large_values_and_a_range_left_by_arithmetic_mask_nothing(ds):
     for x in (ds.x * 1e20, ds.x.assign_attrs(valid_min=0), ds.x.assign_attrs(valid_range=[-2, 35])):
         assert ds.assign(x=x).ret.transfer().n_samples == 199
+
+
+@pytest.mark.parametrize("opener", [xret.open_dataset, xr.load_dataset])
+def test_a_files_range_that_cuts_through_the_data_is_doubted(ds, tmp_path, opener):
+    ds.assign(x=ds.x.assign_attrs(valid_min=-1.0)).to_netcdf(tmp_path / "a.nc")
+    with pytest.warns(XretWarning, match="valid range of 'x' cuts through"):
+        masked = rates(opener(tmp_path / "a.nc")).compute(scheduler="sync")
+    assert_allclose(masked, rates(ds.assign(x=ds.x.where(ds.x >= -1))))
+    assert_allclose(rates(xret.open_dataset(tmp_path / "a.nc", missing="none")), rates(ds))
 
 
 @pytest.mark.parametrize(

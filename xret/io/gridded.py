@@ -10,7 +10,7 @@ import xarray as xr
 from xret.errors import XretError
 from xret.io.reading import Source, lazy_variable
 from xret.io.tables import Missing
-from xret.series.fills import CHECKED, Invalid, without_fills
+from xret.series.fills import CHECKED, Invalid, doubt_range, without_fills
 from xret.series.variables import descriptions, positions, tells_time
 from xret.time.decoding import choose_time, decode_time
 from xret.time.dimension import time_dim
@@ -32,7 +32,7 @@ def detach(raw: xr.Dataset, source: Source, missing: Missing) -> xr.Dataset:
         clean = None
         if name not in describing and name not in raw.dims and variable.dtype.kind in "iuf":
             invalid = _invalid(variable, missing, source, is_label=name in labels)
-            clean = partial(_cleaned, invalid, missing.infer)
+            clean = partial(_cleaned, name, invalid, missing.infer)
             variable = variable.copy(deep=False)
             variable.attrs = invalid.unified_attrs(variable.attrs)
             variable.encoding[CHECKED] = True
@@ -82,7 +82,8 @@ def _invalid(variable: xr.Variable, missing: Missing, source: Source, is_label: 
     return Invalid.declared(attrs, dtype, extra)
 
 
-def _cleaned(invalid: Invalid, infer: bool, stored: np.ndarray) -> np.ndarray:
+def _cleaned(name: Hashable, invalid: Invalid, infer: bool, stored: np.ndarray) -> np.ndarray:
+    doubt_range(name, invalid.read(stored), invalid.low, invalid.high)
     values = invalid.unify(stored)
     return without_fills(values) if infer else values
 

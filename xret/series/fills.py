@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from xret.errors import warn
+
 #: The key in a variable's `encoding` which says that its valid range needs no more attention.
 CHECKED = "xret_checked"
 
@@ -35,6 +37,25 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         is_fill = np.isin(np.abs(values).astype(np.float32), _HUGE)
     return np.where(is_fill, np.nan, values) if is_fill.any() else values
+
+
+def doubt_range(name: object, values: np.ndarray, low: float, high: float) -> None:
+    """Warn if the values beyond a valid range look like the data's own tail, not like codes."""
+    for limit, is_beyond in ((low, np.less), (high, np.greater)):
+        with np.errstate(over="ignore"):
+            beyond = values[is_beyond(values, float(limit))] if np.isfinite(limit) else np.empty(0)
+        excess = np.abs(np.unique(beyond[:10_000]).astype(float) - limit)
+        if (
+            excess.size > 10
+            and beyond.size > 0.01 * values.size
+            and excess.min() < np.median(excess) / 2
+        ):
+            warn(
+                f"The valid range of {name!r} cuts through its values, and those beyond it were "
+                "taken as missing. If the range is left over from other data, as on anomalies, "
+                'delete the attribute, or open the file with missing="none".'
+            )
+            return
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """A series of any type as plain real numbers, with NaN for whatever is missing."""
 
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 
 from xret.errors import XretError, warn
 from xret.parallel.chunks import whole_series
-from xret.series.fills import CHECKED, Invalid, packing, without_fills
+from xret.series.fills import CHECKED, Invalid, doubt_range, packing, without_fills
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 _UNNAMED = "<array>"
@@ -26,10 +26,10 @@ def without_quantities(ds: _Data) -> _Data:
         return without_quantities(ds.to_dataset(name=_UNNAMED))[_UNNAMED].rename(ds.name)
     plain = {}
     for name, variable in ds.variables.items():
-        # An empty slice shows the type, and reads nothing from a file.
-        if name not in ds.xindexes and hasattr(
-            variable[(slice(0),) * variable.ndim].data, "magnitude"
-        ):
+        if name in ds.xindexes:
+            continue
+        empty = variable[(slice(0),) * variable.ndim]  # shows the type, and reads no file
+        if hasattr(empty.data, "magnitude"):
             plain[name] = variable.copy(data=variable.data.magnitude)
             plain[name].attrs["units"] = str(variable.data.units)
     if any(type(index).__name__ == "PintIndex" for index in ds.xindexes.values()):
@@ -45,14 +45,8 @@ def as_numbers(ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable) -> xr.D
     array([ 1., nan,  3.])
     """
     ds = without_quantities(ds)
-    changed = {}
-    for name in names:
-        given = ds.variables[name]
-        variable = _decoded(_real(name, given))
-        variable = _without_invalid(name, variable, dim)
-        if variable is not given:
-            changed[name] = variable
-    return ds.assign(changed) if changed else ds
+    numbers = {name: _decoded(_real(name, ds.variables[name])) for name in names}
+    return ds.assign({name: _without_invalid(name, each, dim) for name, each in numbers.items()})
 
 
 def _real(name: Hashable, variable: xr.Variable) -> xr.Variable:
@@ -97,13 +91,12 @@ def _decoded(variable: xr.Variable) -> xr.Variable:
     unified.attrs = invalid.unified_attrs(variable.attrs)
     alone = xr.Dataset({0: unified})
     decoded = xr.decode_cf(alone, decode_times=False, decode_timedelta=False, decode_coords=False)
-    variable = decoded.variables[0]
-    return variable.load() if variable.chunks is None else variable
+    return decoded.variables[0]
 
 
 def _without_invalid(name: Hashable, variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """Mask what xarray leaves: values beyond the valid range, odd markers, and 1e20."""
-    mask = _masking(variable)
+    mask = _masking(name, variable)
     if variable.chunks is not None:
         if mask is None:
             return variable  # 1e20 is masked block by block, where the values are used
@@ -126,12 +119,10 @@ def _without_invalid(name: Hashable, variable: xr.Variable, dim: Hashable) -> xr
         if mask is not None:
             axis = variable.get_axis_num(dim)
             data = np.moveaxis(mask(np.moveaxis(data, axis, -1)), -1, axis)
-        if data is values:
-            return variable
     return xr.Variable(variable.dims, data, variable.attrs, variable.encoding | {CHECKED: True})
 
 
-def _masking(variable: xr.Variable) -> Any:
+def _masking(name: Hashable, variable: xr.Variable) -> Callable[[np.ndarray], np.ndarray] | None:
     """A function that masks series along its last axis, or None if nothing is declared."""
     stored = variable.encoding
     if stored.get(CHECKED) or variable.dtype.kind == "b":
@@ -153,11 +144,18 @@ def _masking(variable: xr.Variable) -> Any:
         float(end) * scale + offset for end in (invalid.low - slack, invalid.high + slack)
     )
     markers = [marker * scale + offset for marker in invalid.markers.tolist()] if odd else []
-    return partial(_masked, markers=markers, low=low, high=high, as_stored="dtype" in stored)
+    return partial(
+        _masked, name=name, markers=markers, low=low, high=high, as_stored="dtype" in stored
+    )
 
 
 def _masked(
-    values: np.ndarray, markers: list[float], low: float, high: float, as_stored: bool
+    values: np.ndarray,
+    name: Hashable,
+    markers: list[float],
+    low: float,
+    high: float,
+    as_stored: bool,
 ) -> np.ndarray:
     """NaN for the markers, and beyond the range in each series that the range still describes.
 
@@ -174,6 +172,8 @@ def _masked(
     count = partial(np.sum, axis=-1, keepdims=True)
     if as_stored:
         beyond &= count(~np.isnan(inside)) > 0
+        if beyond.any():
+            doubt_range(name, values, low, high)
     else:  # only a minority that stands apart, and is not the tail of the rest
         least, most = (each.reduce(inside, axis=-1, keepdims=True) for each in (np.fmin, np.fmax))
         near = (values > 2 * least - most) & (values < 2 * most - least)

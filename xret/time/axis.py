@@ -1,7 +1,6 @@
 """The axis of evolution: the order of its rows, its regular step, and its gaps."""
 
 import math
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from numbers import Real
@@ -12,12 +11,8 @@ import xarray as xr
 from xret.errors import XretError, add_note
 from xret.time import ages
 from xret.time.calendars import UNITS, unit_length
-from xret.time.dimension import find_dim  # noqa: F401
 from xret.time.spacing import Grid, IrregularError, find_grid
 from xret.time.stamps import Stamps, read_stamps
-
-_BOUNDS_NAME = re.compile(r"(^|_)(bnds?|bounds?)$", re.IGNORECASE)
-_REFERENCES = ("bounds", "climatology", "grid_mapping")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,32 +55,6 @@ class TimeAxis:
 
     def _part(self, span: np.ndarray, factor: np.ndarray) -> np.ndarray:
         return np.rint(span * factor).astype(np.int64) if self.stamps.in_ticks else span * factor
-
-
-def data_variables(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
-    """The real numeric data variables along ``dim``: no bounds, grid mappings, text or dates.
-
-    >>> ds = xr.Dataset({"x": ("time", [0.5]), "time_bnds": (("time", "nv"), [[0, 1]])})
-    >>> data_variables(ds, "time")
-    ['x']
-    """
-    referenced = {
-        word.rstrip(":")
-        for variable in ds.variables.values()
-        for metadata in (variable.attrs, variable.encoding)
-        for key in _REFERENCES
-        for word in str(metadata.get(key, "")).split()
-    }
-    return [
-        name
-        for name, variable in ds.data_vars.variables.items()
-        if dim in variable.dims
-        and variable.dtype.kind in "iuf"
-        and name not in referenced
-        and not (_BOUNDS_NAME.search(str(name)) and variable.ndim > 1)
-        and "grid_mapping_name" not in variable.attrs
-        and not re.search(r" since +-?\d", str(variable.attrs.get("units")))
-    ]
 
 
 def read_axis(
