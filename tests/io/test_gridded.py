@@ -166,7 +166,7 @@ def test_only_data_are_data_variables(tmp_path):
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_zarr(tmp_path, zarr_format):
-    pytest.importorskip("zarr")
+    pytest.importorskip("zarr", minversion=str(zarr_format))
     field().to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format, consolidated=zarr_format == 2)
     with dask.config.set(scheduler=refuse):
         ds = xret.open_dataset(tmp_path / "a.zarr")

@@ -105,7 +105,7 @@ def test_resolutions_over_five_centuries(resolution):
     stamps = np.arange("1700", "2200", dtype="M8[M]").astype(f"M8[{resolution}]")
     axis = axis_of(stamps)
     assert axis.step == "1 month"
-    assert axis.label([0.5, 5999]).dtype == stamps.dtype
+    assert axis.label([0.5, 5999]).dtype == along(stamps).time.dtype  # older xarray has only ns
 
 
 def test_half_steps_get_a_finer_type_when_they_need_it():
