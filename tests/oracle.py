@@ -102,3 +102,74 @@ def transfers(start, end, **options):
     n = start.shape[1]
     matrix = np.column_stack([mf(start, end, i, **options)["transfer"] for i in range(n)])
     return np.where(np.eye(n), np.nan, matrix)
+
+
+def past(x, spans):
+    """(time, variable, span): the mean of what is there over each span, less the present."""
+    out = np.zeros((*x.shape, len(spans)))
+    for t, v in product(range(len(x)), range(x.shape[1])):
+        mean = x[t, v]
+        for k, span in enumerate(spans):
+            there = [x[t - s, v] for s in span if t >= s and np.isfinite(x[t - s, v])]
+            mean = np.mean(there) if there else mean
+            out[t, v, k] = mean - x[t, v]
+    return out
+
+
+def link_with_memory(x, source, i, terms, spans, rows):
+    """The fit of one link beside its controls, on the steps that start at `rows`.
+
+    Returns the coefficients of `terms`, and the scores (step, term) of those that hold the source.
+    """
+    start, history = x[rows], past(x, spans)[rows]
+    others = [v for v in range(x.shape[1]) if v != source]
+    their_past = history[:, others].reshape(len(start), -1)
+    predictors = np.column_stack([np.ones(len(start)), start[:, others], their_past])
+    twin = start.copy()
+    twin[:, source] = predictors @ np.linalg.lstsq(predictors, start[:, source])[0]
+    tested = [k for k, term in enumerate(terms) if source in term]
+    nonlinear = [
+        terms[k] for k in tested if not np.allclose(value(terms[k], start), start[:, source])
+    ]
+    twins = [value(term, twin) for term in nonlinear]
+    columns = np.column_stack([design(terms, start), their_past, history[:, source, 0], *twins])
+    tendency = x[rows + 1, i] - start[:, i]
+    rest, both = np.delete(columns, tested, axis=1), np.column_stack([tendency, columns[:, tested]])
+    left = both - rest @ np.linalg.lstsq(rest, both)[0]
+    return np.linalg.lstsq(columns, tendency)[0][: len(terms)], left[:, 1:] * left[:, :1]
+
+
+def between_groups(start, end, source, target, degree):
+    """The drift and noise parts of a transfer between lists of variables, with quadratic terms."""
+    terms = monomials(start.shape[1], 2)
+    columns, tendency = design(terms, start), (end - start)[:, target]
+    theta = np.linalg.lstsq(columns, tendency)[0]
+    residual = tendency - columns @ theta
+    exponents = [p for p in product(range(degree + 1), repeat=len(target)) if sum(p) <= degree]
+
+    def basis(*along):
+        orders = np.bincount(np.array(along, dtype=int), minlength=len(target))
+        factors = [
+            [
+                Polynomial.basis(k).deriv(n)(start[:, v])
+                for k, n, v in zip(p, orders, target, strict=True)
+            ]
+            for p in exponents
+        ]
+        return np.prod(factors, axis=1).T
+
+    def m(f, *along):
+        return basis(*along) @ np.linalg.lstsq(basis(), f)[0]
+
+    drift = noise = 0
+    for t, term in enumerate(terms):
+        a, b, c = (
+            value({v: f for v, f in term.items() if v in part}, start)
+            for part in (target, source, set(term) - {*target, *source})
+        )
+        for i in range(len(target)):
+            drift += theta[t, i] * np.mean(a * m(c) * m(b, i))
+            for k in range(len(target)):
+                gamma = np.linalg.lstsq(columns, residual[:, i] * residual[:, k])[0][t]
+                noise += gamma * np.mean(a * m(c) * m(b, i, k)) / 2
+    return drift, noise

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import expm, solve_continuous_lyapunov
 
 NAMES = "xyzuvw"
 
@@ -33,3 +34,11 @@ def nonlinear(n, n_variables=3, seed=0, runs=()):
 
 def refuse_to_compute(*args, **kwargs):
     raise AssertionError("dask was asked to compute")
+
+
+def snapshots(drift, n, seed=0, runs=(), dt=1.0):
+    """(time, *runs, variable): exact samples of dx = drift·x dt + dW, `dt` apart."""
+    drift = np.asarray(drift, dtype=float)
+    step, stationary = expm(drift * dt), solve_continuous_lyapunov(drift, -np.eye(len(drift)))
+    root = np.linalg.cholesky(stationary - step @ stationary @ step.T)
+    return autoregression(np.linalg.solve(root, step @ root), n, seed, runs, int(200 / dt)) @ root.T

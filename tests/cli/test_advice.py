@@ -146,13 +146,23 @@ def test_a_density_that_the_grid_cannot_hold(run):
 
 def test_memory_points_to_robust_which_removes_the_false_link(run):
     a = red_forced()["a"]
-    save(pair(a, lfilter([0, 1], [1, -0.5], a) + red(0, seed=1)))  # b only follows a
+    save(pair(a, lfilter([0, 1], [1, -0.5], a) + red(0, seed=2)))  # b only follows a
     out = run(f"transfer in.nc {LINEAR} -o plain.nc").out
     assert "pvalue_memory is small for a" in out
     assert out.count("Try --robust.") == 1
     assert xr.load_dataset("plain.nc").pvalue.sel(source="b", target="a") < 0.001
     assert "Try" not in run(f"transfer in.nc {LINEAR} --robust -o out.nc").out
     assert xr.load_dataset("out.nc").pvalue.sel(source="b", target="a") > 0.05
+
+
+def test_winters_alone_have_no_past(run):
+    whole = pair(red(0.6))
+    winter = np.isin(np.arange(len(whole["a"])) % 12, [11, 0, 1])
+    save({name: np.where(winter, values, np.nan) for name, values in whole.items()})
+    assert "use --where" in run(f"transfer in.nc {LINEAR} --robust -o first.nc").out
+    save(whole)
+    run(f"transfer in.nc {LINEAR} --robust --where DJF -o out.nc")
+    assert not flagged("missing_past")
 
 
 def test_a_link_within_the_step_is_reported_once(run):

@@ -2,6 +2,7 @@
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
@@ -112,3 +113,43 @@ def test_an_outlier_that_only_ends_a_step():
     x = autoregression([[0.6, 0.3], [0, 0.6]], 300)
     x[-1, 0] = -999
     assert meanings(dataset(x).ret.transfer(method="linear").flag[0]) == {"ill_determined"}
+
+
+def share(result, flag):
+    return float((result.flag & flag > 0).mean())
+
+
+def test_a_diffusivity_is_negative_only_beyond_chance():
+    rng = np.random.default_rng(0)
+    white = dataset(rng.standard_normal((400, 40, 6)), ("time", "run"))
+    assert share(white.ret.transfer(errors=False), 16) <= 0.02
+    # The noise is all but absent below y = 0.5, and the best parabola dips below zero there.
+    y = rng.standard_normal((3000, 10))
+    x = np.roll(np.maximum(y - 0.5, 0.01), 1, axis=0) * rng.standard_normal(y.shape)
+    steep = dataset(np.stack([x, y], axis=-1), ("time", "run"))
+    assert share(steep.ret.transfer(targets="x"), 16) == 1
+
+
+def test_only_adjacent_steps_show_correlated_noise():
+    def monthly(x):
+        time = pd.date_range("1800", periods=len(x), freq="MS")
+        return dataset(x, ("time", "run")).assign_coords(time=time)
+
+    noise = np.random.default_rng(0).standard_normal((2400, 40, 2))
+    red_forced = monthly(lfilter([1], [1, -1.4, 0.48], noise, axis=0))
+    assert share(red_forced.ret.transfer(method="linear", where="DJF"), 512) > 0.9
+    fine = autoregression(0.97 * np.eye(2), 2400 * 6, runs=(40,))
+    means = monthly(fine.reshape(2400, 6, 40, 2).mean(axis=1))
+    for where in ([1], "DJF"):
+        assert share(means.ret.transfer(method="linear", scheme="averaged", where=where), 512) == 0
+
+
+def test_two_trending_series_are_flagged_and_one_is_not():
+    x = autoregression(0.6 * np.eye(3), 400)
+    t = np.linspace(0, 1, 400)
+    x[:, 0] += 10 * t
+    assert not dataset(x).ret.transfer().flag.any()
+    x[:, 1] += 12 * t**3
+    for options in ({}, {"robust": True}):
+        assert dataset(x).ret.transfer(**options).flag.values.tolist() == [1024, 1024, 0]
+    assert not dataset(x).ret.anomalies(3, cycle=False).ret.transfer().flag.any()

@@ -19,6 +19,7 @@ class Flag(IntFlag):
     CORRELATED_NOISE = 512
     TRENDING = 1024
     NO_LOGARITHM = 2048
+    MISSING_PAST = 4096
 
 
 #: With these alone an estimate stands. With any other bit it is NaN.
@@ -28,6 +29,7 @@ DOUBTS = (
     | Flag.WEAK_INSTRUMENTS
     | Flag.CORRELATED_NOISE
     | Flag.TRENDING
+    | Flag.MISSING_PAST
 )
 FATAL = ~DOUBTS
 
@@ -47,6 +49,11 @@ SOUND_PIVOT = 1e-6
 #: dips below zero by chance, so it counts only where it is below by so many standard errors.
 NEGATIVE_SHARE = 0.01
 CHANCE_NEGATIVE = 2.0
+
+#: With `memory`, a sample with no value in so many steps before it starts afresh, and lets a little
+#: of a false link through. That is doubtful once their number, squared, is this share of them all.
+SHORTEST_PAST = 4
+SOUND_FRESH_STARTS = 0.25
 
 #: A variable trends strongly if a straight line in time explains over this share of its variance.
 STRONG_TREND = 0.5

@@ -86,7 +86,7 @@ class Plan:
     def largest_basis(self) -> int:
         """The most columns in any one regression."""
         sizes = map(basis_size, self.conditional, map(len, self.target_groups))
-        controls = len(self.present) * len(spans(self.memory, self.lags))
+        controls = len(self.present) * len(spans(self.memory, self.lags, len(self.present)))
         return max(len(self.drift) + controls, len(self.diffusion), 1, *sizes)
 
     @property
@@ -96,19 +96,21 @@ class Plan:
         return [self.trim + kept * (k + 0.5) / N_QUANTILES for k in range(N_QUANTILES)]
 
 
-def spans(memory: int, lags: list[int]) -> list[list[int]]:
-    """The steps back that each control of `memory` averages. They double in length.
+def spans(memory: int, lags: list[int], n_series: int) -> list[list[int]]:
+    """The steps back that each control of `memory` averages, less the state's own `lags`.
 
-    The lags that the state holds itself are left out.
+    The first is the recent change, and the rest double in length. With more than two series they
+    are shorter, since a third one may act after an exact delay, which a mean would blur.
 
-    >>> spans(8, [0])
-    [[1], [2], [3, 4], [5, 6, 7, 8]]
-    >>> spans(6, [0, 1, 3])
-    [[2], [4], [5, 6]]
+    >>> spans(8, [0], 2)
+    [[1, 2], [1], [3, 4], [5, 6, 7, 8]]
+    >>> spans(14, [0, 1, 3], 3)
+    [[2], [4], [5], [6], [7], [8], [9, 10, 11, 12], [13, 14]]
     """
-    ends = [0, *(min(2**k, memory) for k in range((memory - 1).bit_length() + 1))]
-    found = [
-        [step for step in range(start + 1, end + 1) if step not in lags]
-        for start, end in pairwise(ends)
-    ]
-    return [steps for steps in found if steps]
+    found, end = [[1, 2], [1]], 2
+    while end < memory:
+        length = end if n_series <= 2 else 1 if end < 8 else 2 ** (end.bit_length() - 2)
+        found.append(list(range(end + 1, end + length + 1)))
+        end += length
+    kept = (tuple(step for step in span if step <= memory and step not in lags) for span in found)
+    return [list(span) for span in dict.fromkeys(kept) if span]

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from math import comb
+from typing import Any
 
+from xret.core.flags import SOUND_PER_TERM
 from xret.core.plan import spans
 from xret.labelled.options import Options
 from xret.labelled.state import State
@@ -16,8 +18,6 @@ _CONDITIONAL_SAMPLES = 20
 
 LONGEST_MEMORY = 16
 _MEMORIES = (LONGEST_MEMORY, 8, 4, 2)
-#: The samples that each column, a term or a control, needs for a longer memory to be chosen.
-_MEMORY_SAMPLES = 5
 
 #: The cost of a group grows with the square of its basis, so even a long record gets no more.
 _HIGHEST_GROUP_DEGREE, _MOST_GROUP_FUNCTIONS = 4, 130
@@ -33,24 +33,25 @@ def count_terms(basis: int | str, state: State) -> int:
 def with_choices(options: Options, state: State, samples: float) -> Options:
     """The options with each basis and the memory settled, for estimates of so many samples."""
 
-    def richest(needs: dict[int | str, int], smallest: int) -> int | str:
-        supported = (each for each in needs if needs[each] * count_terms(each, state) <= samples)
-        return next(supported, smallest)
-
-    if options.drift == "auto":
-        options = replace(options, drift=richest(_DRIFT_SAMPLES, 1))
-    if options.diffusion == "auto":
-        options = replace(options, diffusion=richest(_DIFFUSION_SAMPLES, 0))
-    if options.memory == "auto":
-        drift = options.drift or 1
+    def has_room(drift: Any, memory: int) -> bool:
         terms = count_terms(drift, state) if isinstance(drift, int | str) else len(drift)
-        lags = [0, *(options.lags or ())]
-        supported = (
-            memory
-            for memory in _MEMORIES
-            if _MEMORY_SAMPLES * (terms + len(state.names) * len(spans(memory, lags))) <= samples
-        )
-        options = replace(options, memory=next(supported, _MEMORIES[-1]))
+        n = len(state.names)
+        controls = n * len(spans(memory, [0, *(options.lags or ())], n))
+        return SOUND_PER_TERM * (terms + controls) <= samples
+
+    def supported(needs: dict[int | str, int]) -> list[int | str]:
+        return [basis for basis in needs if needs[basis] * count_terms(basis, state) <= samples]
+
+    # A richer drift comes before a longer memory, as long as the shortest memory still fits.
+    if options.drift == "auto":
+        least = _MEMORIES[-1] if isinstance(options.memory, str) else options.memory or 0
+        drifts = (basis for basis in supported(_DRIFT_SAMPLES) if has_room(basis, least))
+        options = replace(options, drift=next(drifts, 1))
+    if options.diffusion == "auto":
+        options = replace(options, diffusion=next(iter(supported(_DIFFUSION_SAMPLES)), 0))
+    if options.memory == "auto":
+        memories = (memory for memory in _MEMORIES if has_room(options.drift, memory))
+        options = replace(options, memory=next(memories, _MEMORIES[-1]))
     return options
 
 

@@ -1,14 +1,15 @@
 """Where the samples lie: the pooled dimensions, the chosen steps, and the windows."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 import xarray as xr
 
 from xret.core.engine.timeline import Timeline
-from xret.core.fit.tests.memory import STEPS_TRIED
+from xret.core.fit.pvalues.memory import STEPS_TRIED
+from xret.core.flags import SHORTEST_PAST
 from xret.core.table import SCHEMES
 from xret.errors import XretError
 from xret.labelled.automatic import LONGEST_MEMORY
@@ -65,7 +66,10 @@ def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options)
     memory = LONGEST_MEMORY if isinstance(options.memory, str) else options.memory
     reach = max(required + STEPS_TRIED, memory or 0)
     timeline, labels = _timeline(axis, options, dim in over, reach, max(offsets))
-    steps = len(axis.position) - required - max(offsets)
+    if memory and pooled:  # Each member starts afresh, where a single record does so only once.
+        run_in = min(max(len(axis.position) // 2, SHORTEST_PAST), 2 * SHORTEST_PAST)
+        timeline = replace(timeline, run_in=run_in)
+    steps = len(axis.position) - max(required, timeline.run_in) - max(offsets)
     steps = min(steps, timeline.width or steps)
     candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
     expected = candidates * (_HANN_WORTH if options.taper else 1)

@@ -22,6 +22,7 @@ _REASONS = {
     "unresolved_density": "the grid does not resolve the density, or an equation on it",
     "correlated_noise": "the target remembers more than its equation holds",
     "trending": "the target and another variable both have a strong trend",
+    "missing_past": "many steps follow a long gap, so their past cannot be allowed for",
     "no_logarithm": "the step is too long for the exponential scheme",
 }
 #: On a map these are normal, as over land or sea ice. They need a cure only if nothing is left.

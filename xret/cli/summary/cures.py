@@ -114,5 +114,6 @@ _CURES: dict[str, Callable[[Run], str]] = {
     "unresolved_density": lambda run: "Try --method csm, which needs no grid.",
     "correlated_noise": _correlated_noise,
     "trending": _trending,
+    "missing_past": lambda run: "If the gaps are seasons, give the whole record and use --where.",
     "no_logarithm": lambda run: "Try --scheme forward.",
 }

@@ -50,6 +50,7 @@ class Record:
         for cells in _parts(n_cells, cells_at_once):
             series = [timeline.regular(each[cells], each.dtype, np.nan) for each in self._series]
             valid = _complete_steps(series, self._required)
+            valid[:, : timeline.run_in] = False
             if self._keep is not None:
                 valid = valid & timeline.regular(self._keep[cells], np.dtype(bool), False)
             places = np.arange(n_cells)[cells]

@@ -18,6 +18,8 @@ class Timeline:
     width: int = 0
     #: How many steps before its start a sample looks.
     reach: int = 0
+    #: The first steps of the record, which serve only as the past of later ones.
+    run_in: int = 0
 
     @property
     def n_windows(self) -> int:
@@ -38,7 +40,13 @@ class Timeline:
         if not (isinstance(self.order, slice) and self.order == slice(None)):
             order = np.arange(len(self.position))[self.order][order]
         position = self.position[first:last] - start
-        return replace(self, order=order, position=position, origins=origins - start)
+        return replace(
+            self,
+            order=order,
+            position=position,
+            origins=origins - start,
+            run_in=max(self.run_in - start, 0),
+        )
 
     def regular(self, values: Array, dtype: np.dtype, fill: float) -> Array:
         """`values` (member, row, cell) in time order, with `fill` in the missing rows."""

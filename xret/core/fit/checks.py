@@ -4,7 +4,6 @@ import numpy as np
 
 from xret.core import flags
 from xret.core.checks import for_any_member, rests_on_few
-from xret.core.engine import whitener
 from xret.core.fit.regression import Solution
 from xret.core.flags import Checks, Flag
 from xret.core.plan import Plan
@@ -38,9 +37,8 @@ def negative_diffusivity(noise: Solution, pairs: Array, plan: Plan) -> Checks:
     squares = np.flatnonzero(pairs[:, 0] == pairs[:, 1])
     g, responses = noise.fitted[squares], noise.responses[squares]
     scatter = samples.mean(responses**2) - samples.mean(responses) ** 2
-    leverage = ((whitener(regression.normal) @ regression.columns) ** 2).sum()
     chance = flags.CHANCE_NEGATIVE**2 * scatter / samples.count
-    share = samples.mean((g < 0) & (g**2 > chance * leverage))
+    share = samples.mean((g < 0) & (g**2 > chance * regression.leverage))
     return [(Flag.NEGATIVE_DIFFUSIVITY, for_any_member(share > flags.NEGATIVE_SHARE, plan))]
 
 
@@ -56,3 +54,13 @@ def trending(system: System, plan: Plan) -> Checks:
     groups = [list(group) for group in plan.groups if group[0] in present]
     in_group = np.array([np.isin(present, group) for group in groups]) @ trends > 0
     return [(Flag.TRENDING, in_group[list(plan.targets)] & (in_group.sum() > 1))]
+
+
+def missing_past(system: System, plan: Plan) -> Checks:
+    """With `memory`: a record that starts afresh so often that many steps have no past."""
+    if not plan.memory:
+        return []
+    samples, steps = system.samples, np.arange(1, flags.SHORTEST_PAST + 1)
+    _, there = samples.read_past(np.array(plan.present)[:, None], steps)
+    fresh = samples.mean(~there.any(axis=1).all()) * samples.count
+    return [(Flag.MISSING_PAST, fresh**2 > flags.SOUND_FRESH_STARTS * samples.count)]

@@ -10,8 +10,8 @@ import numpy as np
 from xret.core.answers import Dynamics, Expansion, Output
 from xret.core.bases import Fourier
 from xret.core.engine import call, fixed, in_replicates, whitener
-from xret.core.fit import stepwise, tests
-from xret.core.fit.checks import negative_diffusivity, residual_checks, trending
+from xret.core.fit import pvalues, stepwise
+from xret.core.fit.checks import missing_past, negative_diffusivity, residual_checks, trending
 from xret.core.fit.memory import Memory
 from xret.core.fit.regression import Regression, Solution
 from xret.core.flags import Checks
@@ -77,9 +77,9 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
         solution = fit_drift(regression_on(plan.drift, stencil, memory)[0], changes)
         return selected(solution, plan.drift, noise_gain=stencil.noise_gain)
 
-    def noise_from(drift: Solution, terms: tuple[Term, ...]) -> Solution:
+    def noise_from(residuals: Array, terms: tuple[Term, ...]) -> Solution:
         regression = regression_on(terms, Stencil(), None)[0]
-        return selected(fit_diffusivity(regression, drift.residuals, pairs), terms)
+        return selected(fit_diffusivity(regression, residuals, pairs), terms)
 
     drift = drift_by(stencil)
     least_squares = drift if stencil.instruments is None else drift_by(Stencil())
@@ -87,7 +87,7 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
     # pass for noise that depends on the state. So where the residuals overlap, the diffusivity
     # takes its shape from those of least squares, and only its size from the scheme's own.
     shaping = least_squares if stencil.noise_correlation else drift
-    noise = noise_from(shaping, plan.diffusion)
+    noise = noise_from(shaping.residuals, plan.diffusion)
 
     theta = regression_on(plan.drift, stencil, memory)[1](drift.coefficients)
     gamma = regression_on(plan.diffusion, Stencil(), None)[1](noise.coefficients)
@@ -106,7 +106,7 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
         )
 
     checks = drift.regression.checks() + noise.regression.checks() + trending(system, plan)
-    checks += residual_checks(drift, plan, stencil.noise_correlation)
+    checks += residual_checks(drift, plan, stencil.noise_correlation) + missing_past(system, plan)
     checks += negative_diffusivity(noise, pairs, plan) + ([] if links is None else links.checks)
 
     def all_tests() -> dict[str, Output]:
@@ -115,14 +115,14 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
         # a constant, any positive term would be needed to stand in for it.
         terms = tuple(dict.fromkeys((*plan.diffusion, CONSTANT)))
         same = shaping is least_squares and terms == plan.diffusion
-        tested = noise if same else noise_from(least_squares, terms)
+        tested = noise if same else noise_from(least_squares.residuals, terms)
         overlap = plan.serial and stencil.noise_correlation > 0
-        outputs = tests.drift_pvalues(system, plan, drift, links, overlap)
-        outputs |= tests.noise_pvalues(replace(plan, diffusion=terms), drift, tested, overlap)
+        outputs = pvalues.drift_pvalues(system, plan, drift, links, overlap)
+        outputs |= pvalues.noise_pvalues(replace(plan, diffusion=terms), drift, tested, overlap)
         if memory is None:
-            return outputs | tests.memory_pvalues(system, plan, drift, overlap)
+            return outputs | pvalues.memory_pvalues(system, plan, drift, overlap)
         every_change = tendencies(system, plan, plan.present)
-        return outputs | tests.noise_correlations(system, plan, drift.regression, every_change)
+        return outputs | pvalues.noise_correlations(system, plan, drift.regression, every_change)
 
     return Fitted(dynamics, drift, noise, checks, all_tests)
 

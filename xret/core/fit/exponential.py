@@ -13,9 +13,9 @@ from scipy.special import chdtrc
 from xret.core.answers import LINK, Dynamics, Expansion, Output
 from xret.core.engine import call, replicates, sum_over_blocks
 from xret.core.fit.equations import Fitted, Stencil, fit_equations, tendencies
+from xret.core.fit.pvalues.common import by_size, link_table, squared_distance
 from xret.core.fit.regression import Solution
 from xret.core.fit.schemes import NO_MEMORY, Scheme
-from xret.core.fit.tests.common import by_size, link_table, squared_distance
 from xret.core.flags import EXACT_FIT, Flag
 from xret.core.plan import Plan
 from xret.core.system import System

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from xret.core.engine import inverse
-from xret.core.fit.regression import Regression, Solution
+from xret.core.engine import inverse, solve
+from xret.core.fit.regression import Regression, Solution, leverage
 from xret.core.terms import Array, Group, Term
 
 
@@ -22,12 +23,38 @@ class Links:
     unique: Array
     #: (s, r) at each sample: the residual of the fit without the source.
     residuals: Array
-    #: (s, q, q): mean(unique·unique), and (s, r, q): mean(unique·response). The coefficients of the
-    #: source's terms are information⁻¹·score.
+    #: (s, q, q): mean(unique·unique), and (s, r, q): mean(unique·response).
     information: Array
     score: Array
-    #: The columns of the fit without the source.
+    #: The number of columns in the fit without the source, and (s,) each sample's leverage in it.
     n_others: int
+    leverage: Array
+    #: Whether those columns include the past.
+    has_memory: bool = False
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """(s, r, q): those of the source's terms."""
+        return solve(self.information, self.score.mT).mT
+
+    def beside(
+        self, controls: Array, gram: Array, with_terms: Array, with_responses: Array
+    ) -> "Links":
+        """The same links once some more `controls` (s, w) are in both fits.
+
+        The other columns must have been taken out of them already. The rest of the arguments are
+        their mean products with themselves, with `unique` and with `residuals`.
+        """
+        for_terms, for_responses = solve(gram, with_terms), solve(gram, with_responses)
+        return replace(
+            self,
+            unique=self.unique - np.einsum("swq,sw->sq", for_terms, controls),
+            residuals=self.residuals - np.einsum("swr,sw->sr", for_responses, controls),
+            information=self.information - with_terms.mT @ for_terms,
+            score=self.score - with_responses.mT @ for_terms,
+            n_others=self.n_others + controls.shape[1],
+            leverage=self.leverage + leverage(gram, controls),
+        )
 
 
 def terms_by_source(
@@ -67,5 +94,13 @@ def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:
     unique = weights @ regression.explained
     dropped = unique if regression.explained is regression.columns else weights @ regression.columns
     residuals = solution.residuals + np.einsum("srq,sq->sr", theta, dropped)
-    n_others = len(regression.columns) - terms.shape[1]
-    return Links(sources, terms, unique, residuals, information, theta @ information, n_others)
+    return Links(
+        sources,
+        terms,
+        unique,
+        residuals,
+        information,
+        score=theta @ information,
+        n_others=len(regression.columns) - terms.shape[1],
+        leverage=regression.leverage - leverage(information, unique),
+    )

@@ -7,7 +7,8 @@ transfer:
 
 1. The past of every series but the source's. That of the target alone is not enough where a third
    series drives both with delays, and the source's own would halve the power.
-2. The source's last change. It absorbs what a mean over the step reveals of the path within it.
+2. The source's recent change: its present less its mean over the two steps before. That absorbs
+   what the source reveals of the target's path within the step, and of the errors in measuring it.
 3. For each nonlinear term of the source, the same term of its *twin*, which is the source as the
    other series and their past predict it. Otherwise such a term stands in for nonlinear memory.
 
@@ -20,9 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xret.core.checks import pivot_checks
-from xret.core.engine import pivots, solve
+from xret.core.engine import pivots
 from xret.core.fit.links import Links, terms_by_source, unique_parts
-from xret.core.fit.regression import RIDGE, Regression, Solution
+from xret.core.fit.regression import RIDGE, Regression, Solution, leverage
 from xret.core.flags import Checks
 from xret.core.plan import Plan, spans
 from xret.core.system import System
@@ -68,13 +69,13 @@ class Memory:
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system, self._plan = system, plan
-        series, steps = plan.present, spans(plan.memory, plan.lags)
+        series, steps = plan.present, spans(plan.memory, plan.lags, len(plan.present))
         self.controls = np.zeros(0)
         if steps:
             self.controls = past_changes(system, series, steps).reshape(-1)
         #: (series, span): positions among the controls.
         self._past = np.arange(len(self.controls)).reshape(len(series), len(steps))
-        self._has_last_change = [1] in steps
+        self._has_recent_change = 1 not in plan.lags
         linear = np.concatenate([system.start.scaled, np.ones(1), self.controls])
         self._linear = Regression(system.samples, linear, n_controls=len(self.controls))
 
@@ -85,8 +86,7 @@ class Memory:
         if not sets:
             return None
         by_response = [
-            solve(each.information, each.score.mT).reshape(-1, len(solution.responses)).T
-            for each in sets
+            each.coefficients.swapaxes(0, 1).reshape(len(solution.responses), -1) for each in sets
         ]
         pairs = [
             (s, int(t)) for ss, ts in found for s, own in zip(ss, ts, strict=True) for t in own
@@ -102,44 +102,43 @@ class Memory:
 
     def _links(self, solution: Solution, sources: list[int], terms: Array) -> Links:
         regression, q = solution.regression, terms.shape[1]
-        # Set aside the source's terms and its past, but for its last change. What remains is
-        # common to the fits with and without the source, and is taken out of everything else.
-        past = self._past[self._series_of(sources), int(self._has_last_change) :]
+        # Set aside the source's terms, and its past but for the recent change. All the other
+        # columns are in the fit with the source and in the fit without it.
+        past = self._past[self._series_of(sources), int(self._has_recent_change) :]
         aside = np.hstack([terms, regression.n_terms + past.reshape(len(sources), -1)])
         weights, gram = unique_parts(regression, aside)
         parts = weights @ regression.columns
         theta = solution.coefficients[:, aside].swapaxes(0, 1)
-        unique, residuals = parts[:, :q], solution.residuals + np.einsum("sra,sa->sr", theta, parts)
-        information, score = gram[:, :q, :q], theta @ gram[:, :, :q]
-        n_others = len(regression.columns) - aside.shape[1]
-
+        links = Links(
+            sources,
+            terms,
+            unique=parts[:, :q],
+            residuals=solution.residuals + np.einsum("sra,sa->sr", theta, parts),
+            information=gram[:, :q, :q],
+            score=theta @ gram[:, :, :q],
+            n_others=len(regression.columns) - aside.shape[1],
+            leverage=regression.leverage - leverage(gram, parts),
+            has_memory=True,
+        )
         twins = self._twin_terms(sources, terms)
-        if twins is not None:
-            # Take the common columns out of the twins too, and then the twins out of the rest.
-            samples, n_twins = regression.samples, twins.shape[1]
-            on_all = regression.solve(twins.reshape(-1))
-            beta, right = (
-                x.reshape(len(sources), n_twins, -1) for x in (on_all.coefficients, on_all.right)
-            )
-            on_aside = beta[np.arange(len(sources))[:, None], :, aside].mT
-            twin_parts = on_all.residuals.reshape(-1, n_twins) + np.einsum(
-                "swa,sa->sw", on_aside, parts
-            )
-            with_aside = on_aside @ gram
-            twin_gram = samples.mean_product(twins, twins) * (1 + RIDGE * np.eye(n_twins))
-            twin_gram = twin_gram - beta @ right.mT + with_aside @ on_aside.mT
-            with_responses = samples.mean_product(twins, solution.responses)
-            with_responses = (
-                with_responses - right @ solution.coefficients.T + with_aside @ theta.mT
-            )
-            for_terms = solve(twin_gram, with_aside[:, :, :q])
-            unique = unique - np.einsum("swq,sw->sq", for_terms, twin_parts)
-            for_responses = solve(twin_gram, with_responses)
-            residuals = residuals - np.einsum("swr,sw->sr", for_responses, twin_parts)
-            information = information - with_aside[:, :, :q].mT @ for_terms
-            score = score - with_responses.mT @ for_terms
-            n_others += n_twins
-        return Links(sources, terms, unique, residuals, information, score, n_others)
+        if twins is None:
+            return links
+
+        # What those other columns leave of anything is its residual on all the columns, plus its
+        # share of the parts set aside. The two are uncorrelated, so their mean products add up.
+        mean_product, shape = regression.samples.mean_product, twins.shape
+        on_all = regression.solve(twins.reshape(-1))
+        beta, right = on_all.coefficients.reshape(*shape, -1), on_all.right.reshape(*shape, -1)
+        shares = beta[np.arange(len(sources))[:, None], :, aside].mT
+        with_parts = shares @ gram
+        own = mean_product(twins, twins) * (1 + RIDGE * np.eye(shape[1])) - beta @ right.mT
+        crossed = mean_product(twins, solution.responses) - right @ solution.coefficients.T
+        return links.beside(
+            on_all.residuals.reshape(*shape) + np.einsum("swa,sa->sw", shares, parts),
+            gram=own + with_parts @ shares.mT,
+            with_terms=with_parts[:, :, :q],
+            with_responses=crossed + with_parts @ theta.mT,
+        )
 
     def _twin_terms(self, sources: list[int], terms: Array) -> Array | None:
         """(source, term): each source's nonlinear terms, with its twin in its place."""

@@ -7,13 +7,18 @@ import numpy as np
 
 from xret.core import flags
 from xret.core.checks import pivot_checks
-from xret.core.engine import Samples, inverse, pivots, solve
+from xret.core.engine import Samples, inverse, pivots, solve, whitener
 from xret.core.flags import Checks, Flag
 from xret.core.terms import Array
 
 #: Controls may repeat each other, as the past of a pure sine does. Adding this share to their mean
 #: squares keeps the equations solvable, and moves nothing else.
 RIDGE = 1e-9
+
+
+def leverage(gram: Array, columns: Array) -> Array:
+    """N times a sample's weight in its own fitted value. Its mean is the number of columns."""
+    return (np.einsum("...ij,...j->...i", whitener(gram), columns) ** 2).sum(axis=-1)
 
 
 class Regression:
@@ -49,6 +54,10 @@ class Regression:
     def inverse(self) -> Array:
         """The inverse of the normal matrix: the covariance of θ for unit noise, times N."""
         return inverse(self.normal)
+
+    @cached_property
+    def leverage(self) -> Array:
+        return leverage(self.normal, self.explained)
 
     def solve(self, responses: Array) -> "Solution":
         if self._instruments is None:

@@ -10,6 +10,9 @@ from scipy.special import chdtrc
 from xret.core.engine import BLOCKS, Samples, whitener
 from xret.core.terms import Array
 
+#: The least share of a sample's noise that is taken to be left in its residual.
+_LEAST_LEFT = 0.1
+
 
 def squared_distance(score: Array, variance: Array) -> Array:
     """scoreᵀ·variance⁻¹·score, for (..., q) and (..., q, q)."""
@@ -48,22 +51,32 @@ def cauchy_combination(*pvalues: Array) -> Array:
 
 
 def joint_pvalue(
-    samples: Samples, columns: Array, residuals: Array, inflation: Any, overlap: bool = False
+    samples: Samples,
+    columns: Array,
+    residuals: Array,
+    leverage: Array,
+    inflation: Any = 1.0,
+    overlap: bool = False,
 ) -> Array:
     """That none of `columns` (..., q) correlates with any of `residuals` (..., m).
 
     No linear map within either set changes it. With both sets made orthonormal, the statistic is
     the sum of all q·m squared correlations. Inverting their covariance would need far more samples
     than a record has, so its law is taken as a multiple of chi-squared, with the mean and variance
-    that the samples' own products give. `inflation` multiplies the variance of the correlations.
+    that the samples' own products give.
+
+    A fit leaves too small a residual where its `leverage` (...) is high. That is just where
+    nonlinear columns are large, and over many correlations the shortfall adds up. So each sample is
+    restored to its full size. `inflation` is any further factor on the correlations' variance.
     """
     u, r = (
         np.einsum("...ij,...j->...i", whitener(samples.mean_product(each, each)), each)
         for each in (columns, residuals)
     )
-    products = u[..., :, None] * r[..., None, :]
+    statistic = (samples.mean_product(u, r) ** 2).sum(axis=-1).sum(axis=-1) / inflation
+    restored = r / np.sqrt(np.maximum(1 - leverage / samples.count, _LEAST_LEFT))[..., None]
+    products = u[..., :, None] * restored[..., None, :]
     products = products.reshape(*products.shape[:-2], -1)
-    statistic = (samples.mean(products) ** 2).sum(axis=-1) / inflation
     covariance = samples.sampling_covariance(products, products)
     mean = np.linalg.diagonal(covariance).sum(axis=-1)
     # A sample's product with itself is part of the statistic's mean, and not of its variance.

@@ -7,8 +7,8 @@ import numpy as np
 
 from xret.core.answers import Output
 from xret.core.engine import call, whitener
+from xret.core.fit.pvalues.common import by_size, joint_pvalue, link_table
 from xret.core.fit.regression import Regression
-from xret.core.fit.tests.common import by_size, joint_pvalue, link_table
 from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.system import System
@@ -27,7 +27,6 @@ def noise_correlations(
     has_noise = samples.mean(residuals**2) > EXACT_FIT * samples.mean(changes**2)
     n_present = len(plan.groups) // len(plan.lags)
     sources = list(dict.fromkeys(k % n_present for k in plan.sources))
-    inflation = samples.count / (samples.count - len(regression.columns))
     correlations, pvalues = [], []
     for rows, first in by_size([plan.groups[k] for k in sources]):
         for targets, second in by_size(plan.target_groups):
@@ -40,7 +39,7 @@ def noise_correlations(
                 correlation = call(_largest_singular_value, matrix, shape=matrix.shape[:2])
             defined = has_noise[first].all(axis=1)[:, None] & has_noise[second].all(axis=1)
             defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
-            p = joint_pvalue(samples, left, right, inflation)
+            p = joint_pvalue(samples, left, right, regression.leverage)
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
             pvalues.append((rows, targets, np.where(defined, p, np.nan)))
     return {

@@ -80,6 +80,7 @@ def test_a_targets_own_noise_is_not_blamed_on_a_source():
 @pytest.mark.parametrize(
     ("verb", "names", "options"),
     [
+        ("transfer", ["normalized"], {"sources": "y"}),
         ("fit", ["drift", "diffusivity"], {}),
         ("budget", ["self_drift", "self_additive", "self_multiplicative", "joint"], {}),
         ("budget", ["self_drift", "self_additive", "joint"], {"scheme": "trapezoid"}),

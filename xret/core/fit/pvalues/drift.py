@@ -10,8 +10,7 @@ from xret.core.answers import LINK, Output
 from xret.core.engine import Samples, solve
 from xret.core.fit.links import Links, links_in, terms_by_source
 from xret.core.fit.memory import LinkFits
-from xret.core.fit.regression import Solution
-from xret.core.fit.tests.common import (
+from xret.core.fit.pvalues.common import (
     by_size,
     cauchy_combination,
     covariance_of_scores,
@@ -20,6 +19,7 @@ from xret.core.fit.tests.common import (
     link_table,
     squared_distance,
 )
+from xret.core.fit.regression import Solution
 from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.system import System
@@ -29,6 +29,10 @@ from xret.core.terms import Array
 #: red noise the statistic grows by about their shared memory over the length, once for each
 #: variable up to this many. It doubles at most, for random walks.
 _MEMORY_COST = 10
+
+#: It grows so many times more for each variable of the target. That matters where one test holds
+#: many coefficients, or the series are very slow. The paper's estimator is left without it.
+_TARGET_COST = 3
 
 
 def score_test(score: Array, variance: Array, linear_too: bool) -> Array:
@@ -66,15 +70,14 @@ def drift_pvalues(
     for links in sets:
         n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
         for targets, rows in by_size(plan.target_rows):
-            # The samples spent on the other columns leave residuals that are too small.
-            inflation = samples.count / (samples.count - links.n_others)
-            if plan.serial:
-                own = persistence[[plan.targets[k] for k in targets]]
-                shared = np.clip(persistence[links.sources, None] * own, 0, 1)
-                cost = min(len(plan.state), _MEMORY_COST) * shared / (1 - shared)
-                inflation = inflation * (1 + np.minimum(cost / samples.count, 1))
-            if rows.shape[1] == 1 and len(plan.groups[links.sources[0]]) == 1:
-                linear_too = fits is not None and n_linear > 0
+            single = rows.shape[1] == 1 and len(plan.groups[links.sources[0]]) == 1
+            cost = min(len(plan.state), _MEMORY_COST)
+            cost += 0 if single and not links.has_memory else _TARGET_COST * rows.shape[1]
+            own = persistence[[plan.targets[k] for k in targets]]
+            shared = np.clip(persistence[links.sources, None] * own, 0, 1) * plan.serial
+            inflation = 1 + np.minimum(cost * shared / (1 - shared) / samples.count, 1)
+            if single:
+                linear_too = links.has_memory and n_linear > 0
                 p = _between_variables(samples, links, rows[:, 0], inflation, overlap, linear_too)
             else:
                 p = _between_groups(samples, links, rows, inflation, overlap, n_linear)
@@ -88,12 +91,19 @@ def _between_variables(
     samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool, linear_too: bool
 ) -> Array:
     residuals, score = links.residuals[:, rows], links.score[:, rows]
-    inflation = inflation[..., None, None]
-    variance = covariance_of_scores(samples, links.unique, residuals**2)
-    p = score_test(score, variance * inflation, linear_too)
+    # The samples spent on the other columns leave residuals that are too small.
+    inflation = (inflation * samples.count / (samples.count - links.n_others))[..., None, None]
+    variance = covariance_of_scores(samples, links.unique, residuals**2) * inflation
+    p = score_test(score, variance, linear_too)
     if overlap:
         lagged = lagged_covariance(samples, links.unique[:, None] * residuals[:, :, None])
-        p = np.fmax(p, score_test(score, (variance + lagged) * inflation, linear_too))
+        p = np.fmax(p, score_test(score, variance + lagged * inflation, linear_too))
+    if linear_too:
+        # Where a very slow source follows the target, the bias of a short record in its linear term
+        # passes for a link. The jackknife's correction is noisy, so it may only raise a p-value.
+        linear = links.coefficients[:, rows, :1]
+        correction = (samples.jackknife.debiased(linear) - linear) * links.information[:, None, 0]
+        p = np.fmax(p, score_test(score + correction, variance, linear_too))
     return p
 
 
@@ -102,10 +112,11 @@ def _between_groups(
 ) -> Array:
     """A best term would depend on the axes within a group, so the linear ones take its place."""
     unique, residuals = links.unique[:, None], links.residuals[:, rows]
-    together = joint_pvalue(samples, unique, residuals, inflation, overlap)
+    settings = links.leverage[:, None], inflation, overlap
+    together = joint_pvalue(samples, unique, residuals, *settings)
     if n_linear in (0, links.terms.shape[1]):
         return together
-    linear = joint_pvalue(samples, unique[..., :n_linear], residuals, inflation, overlap)
+    linear = joint_pvalue(samples, unique[..., :n_linear], residuals, *settings)
     return cauchy_combination(together, linear)
 
 

@@ -54,8 +54,11 @@ def test_averaged_is_right_on_step_means(step_means, method):
     assert float(link.transfer.median()) == pytest.approx(0.694, rel=0.05)
     assert abs(link.transfer_noise.median()) < 0.02
     assert (reverse.pvalue < 0.05).mean() <= 0.08
-    assert (link.pvalue_noise < 0.05).mean() <= 0.08
-    assert 0.9 <= (abs(link.transfer - link.transfer.mean()) < 1.96 * link.stderr).mean() <= 0.98
+    if method == "linear":  # Its diffusivity has no term to test.
+        assert link.pvalue_noise.isnull().all()
+    else:
+        assert (link.pvalue_noise >= 0.05).mean() >= 0.92
+    assert 0.9 <= (abs(link.transfer - 0.694) < 1.96 * link.stderr).mean() <= 0.98
     forward = step_means.ret.transfer(method=method).sel(source="x", target="y")
     assert (forward.pvalue < 0.05).mean() > 0.5
 

@@ -30,11 +30,23 @@ CASES = [
     ("transfer", {"errors": False, "drift": 3}),
     ("transfer", {"scheme": "trapezoid"}),
     ("transfer", {"scheme": "averaged", "method": "linear"}),
-    ("transfer", {"conditional": "auto", "select": "bic"}),
+    ("transfer", {"conditional": "auto", "select": "bic", "variables": ["y", "z"]}),
     ("transfer", {"conditional": xret.Spline(4), "trim": 0.02, "diffusion": ["1", "cos(y)"]}),
     ("transfer", {"model": xret.Model({"y": "sin(z)*x - y"}, {"y": "1 + z**2"})}),
     ("transfer", {"window": 300, "stride": 170, "lags": [0, 2], "method": "linear"}),
     ("transfer", {"over": ["time", "lat"], "targets": "x"}),
+    ("transfer", {"robust": True, "variables": ["x", "z"]}),
+    ("transfer", {"groups": {"g": ["y", "z"]}, "drift": 1, "diffusion": 0, "conditional": 2}),
+    (
+        "transfer",
+        {
+            "scheme": "exponential",
+            "method": "linear",
+            "window": 400,
+            "stride": 299,
+            "taper": "hann",
+        },
+    ),
     ("budget", {}),
     ("specific", {"at": [-1, 0, 1], "targets": "y"}),
     ("fit", {"targets": "y"}),
@@ -85,3 +97,19 @@ with dask.config.set({"xret.engine": "numba", "num_workers": 8}):
 def test_an_unknown_engine_is_refused(ds):
     with dask.config.set({"xret.engine": "gpu"}), pytest.raises(xret.XretError, match="numpy"):
         ds.ret.transfer()
+
+
+def test_where_numba_cannot_compile_numpy_takes_over_with_one_warning():
+    script = """
+import warnings, dask, numpy, xarray, xret
+values = numpy.random.default_rng(0).standard_normal((2, 200, 16))
+ds = xarray.Dataset({"x": (("time", "cell"), values[0]), "y": (("time", "cell"), values[1])})
+with dask.config.set({"xret.engine": "numba"}), warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    result = ds.chunk(cell=8).ret.transfer().compute()
+    ds.ret.budget()
+assert ["cannot compile" in str(each.message) for each in caught] == [True], caught
+xarray.testing.assert_allclose(result, ds.ret.transfer())
+"""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -11,10 +11,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from xret.core.answers import LINK, Output
-from xret.core.engine import whitener
 from xret.core.fit.links import Links, links_in, terms_by_source
-from xret.core.fit.regression import Solution
-from xret.core.fit.tests.common import (
+from xret.core.fit.pvalues.common import (
     by_size,
     covariance_of_scores,
     joint_pvalue,
@@ -22,6 +20,7 @@ from xret.core.fit.tests.common import (
     link_table,
     squared_distance,
 )
+from xret.core.fit.regression import Solution, leverage
 from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.terms import Array
@@ -30,6 +29,10 @@ from xret.core.terms import Array
 #: 10 to 20 times too thin at 0.05%, where control of false discoveries operates, and the
 #: long-tailed law is right there but too cautious at 5%.
 _LONG_TAIL = 1 / 3
+
+#: Residuals from one fit are not independent, and the many products within a group show it. In
+#: simulations their statistic grows by this much of the drift's columns over the samples.
+_DRIFT_COST = 0.4
 
 
 def shrinkage(spread: Array, scatter: Array, n_terms: int, count: Array) -> Array:
@@ -57,6 +60,7 @@ def noise_pvalues(plan: Plan, drift: Solution, noise: Solution, overlap: bool) -
     edges = accumulate((len(own) * (len(own) + 1) // 2 for own in plan.target_rows), initial=0)
     products = [range(*pair) for pair in pairwise(edges)]
     sizes = samples.mean(drift.responses**2)[[own[0] for own in plan.target_rows]]
+    inflation = 1 + _DRIFT_COST * len(drift.regression.columns) / samples.count
     parts = []
     for each in terms_by_source(plan.diffusion, plan.groups, plan.sources):
         links = links_in(noise, *each)
@@ -64,9 +68,10 @@ def noise_pvalues(plan: Plan, drift: Solution, noise: Solution, overlap: bool) -
             if rows.shape[1] == 1:
                 p = _to_variables(noise, links, rows[:, 0], overlap)
             else:
-                inflation = samples.count / (samples.count - links.n_others)
                 unique, residuals = links.unique[:, None], links.residuals[:, rows]
-                p = joint_pvalue(samples, unique, residuals, inflation, overlap)
+                p = joint_pvalue(
+                    samples, unique, residuals, links.leverage[:, None], inflation, overlap
+                )
             # Where the drift's fit is exact, there is only rounding error to test.
             scatter = samples.mean(links.residuals**2)[:, rows[:, 0]]
             exact = scatter <= (EXACT_FIT * sizes[targets]) ** 2
@@ -96,7 +101,6 @@ def _to_variables(noise: Solution, links: Links, rows: Array, overlap: bool) -> 
         statistic = np.clip(squared_distance(score, variance), 0, statistic)
 
     # Heavy tails in both the terms and the squares add to the statistic's variance of 2q.
-    orthonormal = np.einsum("sij,sj->si", whitener(links.information), links.unique)
-    leverage = samples.mean((orthonormal**2).sum(axis=1) ** 2)[:, None]
-    excess = (samples.mean(residuals**4) / scatter**2 - 3) * (leverage - q * (q + 2)) / n
+    of_terms = samples.mean(leverage(links.information, links.unique) ** 2)[:, None] - q * (q + 2)
+    excess = (samples.mean(residuals**4) / scatter**2 - 3) * of_terms / n
     return long_tailed_pvalue(statistic, q, excess)

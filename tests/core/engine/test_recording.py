@@ -1,0 +1,112 @@
+"""What is recorded for one cell must give, in both engines, what NumPy gives on the values."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import erf
+
+from xret.core import engine
+from xret.core.engine import numpy_engine
+from xret.core.engine.batching import Record
+from xret.core.engine.program import Program
+from xret.core.engine.timeline import Timeline
+
+BOTH = pytest.mark.parametrize("compiled", [False, True])
+
+
+@pytest.fixture(scope="module")
+def x():
+    """(variable, time, cell), with missing values in every other cell."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((3, 130, 11))
+    x[0, :, ::2][rng.random((130, 6)) < 0.2] = np.nan
+    return x
+
+
+def run(x, outputs, compiled):
+    timeline = Timeline(slice(None), np.arange(x.shape[1]))
+    (batch,) = Record(timeline, list(x), None, 0, [[0]] * 3).batches(100)
+    return Program(outputs, compiled).run(batch)
+
+
+def kept(x, cell):
+    return np.flatnonzero(np.isfinite(x[0, :, cell]))
+
+
+def formulas(v):
+    """Of a vector (3,): a little of everything that can be recorded."""
+    outer = v[:, None] * v
+    stacked = np.stack([outer, outer.T + np.arange(3)])
+    return np.concatenate(
+        [
+            np.where((v > 0) & ~(v[::-1] >= 1), np.sqrt(np.abs(v)), -(v**3) / 2),
+            np.einsum("sij,...j,i->s...", stacked, outer[:2], v).reshape(-1),
+            np.linalg.diagonal(stacked @ outer).min(axis=0),
+            np.clip(v, -0.5, 1) + np.fmax(np.log(v), -9) + erf(v) * np.isnan(np.sqrt(v)),
+            np.broadcast_to(v, (2, 3)).swapaxes(0, 1)[[2, 0], 1] * stacked.sum(),
+        ]
+    )
+
+
+@BOTH
+def test_operations_at_the_samples_and_after_them(x, compiled):
+    samples = engine.Samples()
+    v = samples.read(np.arange(3), 0)
+    outputs = {"before": samples.mean(formulas(v)), "after": formulas(samples.mean(5 * v))}
+    found = run(x, outputs, compiled)
+    with np.errstate(invalid="ignore"):
+        for cell in range(11):
+            values = x[:, kept(x, cell), cell].T
+            assert_allclose(found["before"][:, cell], np.mean([*map(formulas, values)], axis=0))
+            assert_allclose(found["after"][:, cell], formulas(5 * values.mean(axis=0)))
+
+
+@pytest.mark.parametrize(("compiled", "in_pieces"), [(False, False), (False, True), (True, False)])
+def test_blocks_weights_and_neighbours(x, compiled, in_pieces, monkeypatch):
+    if in_pieces:
+        monkeypatch.setattr(numpy_engine, "_WORKING_VALUES", 1)
+        monkeypatch.setattr(numpy_engine, "_FEWEST_SAMPLES", 2)
+    samples = engine.Samples(weight=lambda step: 1 + step / 50)
+    v = samples.read(np.arange(2), 0)
+    outputs = {
+        "blocks": engine.sum_over_blocks(samples.block_sums(v, v) ** 2),
+        "error": samples.jackknife.error(samples.mean(v[0]) * samples.mean(v[1] ** 2)),
+        "lagged": samples.mean(v[0] * samples.previous(v[1])),
+    }
+    found = run(x, outputs, compiled)
+    for cell in range(11):
+        rows = kept(x, cell)
+        values, w = x[:2, rows, cell], 1 + rows / 50
+        block = np.arange(len(rows)) * 20 // len(rows)
+        sums = np.array([(values * w * (block == b)) @ values.T for b in range(20)])
+        assert_allclose(found["blocks"][..., cell], (sums**2).sum(axis=0))
+        weights = w * (block != np.arange(20)[:, None])
+        again = (weights @ values[0]) * (weights @ values[1] ** 2) / weights.sum(axis=1) ** 2
+        shares = weights.sum(axis=1) / w.sum()
+        spread = shares @ (again - np.average(again, weights=shares)) ** 2
+        assert_allclose(found["error"][cell], np.sqrt(spread))
+        pairs = (np.diff(rows) == 1) & (np.diff(block) == 0)
+        lagged = (values[0, 1:] * values[1, :-1] * w[1:])[pairs].sum() / w.sum()
+        assert_allclose(found["lagged"][cell], lagged)
+
+
+@pytest.mark.parametrize(("size", "compiled"), [(4, False), (4, True), (14, False)])
+def test_solving_matches_lapack_and_drops_what_is_singular(x, size, compiled):
+    mixing = np.random.default_rng(1).standard_normal((size, 3))
+    mixing[2] = 0
+    samples = engine.Samples()
+    columns = np.abs(mixing @ samples.read(np.arange(3), 0))
+    gram = samples.mean_product(columns, columns)
+    found = run(x, {"inverse": engine.inverse(gram), "pivots": engine.pivots(gram)}, compiled)
+    values = np.abs(mixing @ x[:, :, 1])
+    assert_allclose(found["inverse"][..., 1], np.linalg.pinv(values @ values.T / 130), atol=1e-7)
+    assert (found["pivots"][2] == 0).all()
+    assert (np.delete(found["pivots"], 2, axis=0) > 0).all()
+
+
+def test_what_cannot_be_recorded_says_so():
+    value = engine.Samples().read(np.arange(2), 0)
+    with pytest.raises(TypeError, match=r"np\.where in place of `if`"):
+        bool(value[0] > 0)
+    with pytest.raises(TypeError, match=r"np\.sort cannot be recorded"):
+        np.sort(value)

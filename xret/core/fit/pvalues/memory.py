@@ -1,0 +1,73 @@
+"""`pvalue_memory`: that a target's own past adds nothing to its fitted drift."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from xret.core.answers import TARGET, Output
+from xret.core.fit.pvalues.common import (
+    by_size,
+    covariance_of_scores,
+    joint_pvalue,
+    lagged_covariance,
+    link_table,
+    squared_distance,
+)
+from xret.core.fit.regression import Solution
+from xret.core.flags import EXACT_FIT
+from xret.core.plan import Plan
+from xret.core.system import System
+from xret.core.terms import Array
+
+#: The steps of the past that are tried, beyond those that the fit uses.
+STEPS_TRIED = 8
+
+#: A fit on a short record leaves its residuals a little memory of their own, which the many
+#: correlations of a group add up. In simulations the statistic grows by the fit's columns, and this
+#: many more for each of the group's variables, over the samples.
+_TARGET_COST = 4
+
+
+def _own_past(system: System, plan: Plan) -> Array:
+    """(variable, 2): the nearest step that the fit lacks, and the mean of the next seven.
+
+    The first shows the memory of means over a step, and the second that of a slow hidden variable.
+    Each is a difference from the instruments' time, and 0 where a value is missing.
+    """
+    variables = plan.target_variables
+    used = {lag - offset for lag in plan.lags for offset in plan.offsets}
+    steps = [step for step in range(len(used) + STEPS_TRIED) if step not in used][:STEPS_TRIED]
+    values, _ = system.samples.read_past(np.array(variables)[:, None], steps)
+    past = np.stack([values[:, 0], values[:, 1:].sum(axis=1) * (1 / (STEPS_TRIED - 1))], axis=1)
+    earliest = system.at(min(plan.offsets)).raw[variables, None]
+    changes = (past - earliest) * (1 / system.scale[variables, None])
+    there = np.isfinite(changes) & (system.samples.clock >= [steps[0], steps[-1]])
+    return np.where(there, changes, 0)
+
+
+def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -> dict[str, Output]:
+    samples, regression = system.samples, drift.regression
+    past = _own_past(system, plan)
+    # The residuals come from fitted coefficients, so only the rest of the past can correlate.
+    slopes = samples.mean_product(past, regression.columns) @ regression.inverse
+    unique = past - slopes @ regression.explained
+
+    inflation = samples.count / (samples.count - len(regression.columns))
+    exact = samples.mean(drift.residuals**2) <= EXACT_FIT * samples.mean(drift.responses**2)
+    parts = []
+    for targets, rows in by_size(plan.target_rows):
+        columns, residuals = unique[rows].reshape(len(rows), -1), drift.residuals[rows]
+        if rows.shape[1] > 1:
+            spent = (len(regression.columns) + _TARGET_COST * rows.shape[1]) / samples.count
+            p = joint_pvalue(samples, columns, residuals, regression.leverage, 1 + spent, overlap)
+        else:
+            score = samples.mean(columns * residuals)
+            variance = covariance_of_scores(samples, columns, residuals**2)[:, 0]
+            statistic = squared_distance(score, variance)
+            if overlap:
+                variance = variance + lagged_covariance(samples, columns * residuals)
+                statistic = np.clip(squared_distance(score, variance), 0, statistic)
+            tested = (np.linalg.diagonal(variance) > 0).sum(axis=1)
+            p = np.where(tested > 0, chdtrc(tested, statistic / inflation), np.nan)
+        # Where the fit is exact, there is only rounding error to test.
+        parts.append(([0], targets, np.where(exact[rows].all(axis=1), 1.0, p)[None]))
+    return {"pvalue_memory": Output(TARGET, link_table(parts, [0], len(plan.targets))[0])}
