@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.report import Row
 
-_COMMAND_LINE = [sys.executable, "-c", "from xret.cli import main; main()"]
+_COMMAND_LINE = [sys.executable, "-m", "xret"]
 
 
 def peak_memory(command: list[str]) -> tuple[int, float]:
