@@ -119,3 +119,36 @@ def test_the_noise_test_always_allows_for_a_constant(one_way):
         ds.ret.transfer(diffusion=[*constant, "x**2", "y**2"]) for constant in ([], ["1"])
     )
     assert_allclose(without.pvalue_noise, with_one.pvalue_noise)
+
+
+def test_pvalue_noise_takes_its_variance_from_the_shrunken_diffusivity():
+    x = nonlinear(700)
+    start, n, q = x[:-1], 699, 4
+    terms = oracle.monomials(3, 2)
+    tendency, columns = np.diff(x[:, 0]), oracle.design(terms, start)
+    squares = (tendency - columns @ np.linalg.lstsq(columns, tendency)[0]) ** 2
+    holds = np.array([1 in term for term in terms])
+    both = np.column_stack([squares, columns[:, holds]])
+    left = both - columns[:, ~holds] @ np.linalg.lstsq(columns[:, ~holds], both)[0]
+    r, unique = left[:, 0], left[:, 1:]
+    g = squares - r
+    kept = np.sqrt(1 - 2 * 5 * r.var() / (n - 6) / g.var())
+    assert 0.3 < kept < 0.95
+    g = g.mean() + kept * (g - g.mean())
+    weighted = unique * g[:, None] * np.sqrt(r.var() / np.mean(g**2))
+    statistic = r @ unique @ np.linalg.solve(weighted.T @ weighted, r @ unique)
+    leverage = n * (np.linalg.qr(unique)[0] ** 2).sum(axis=1)
+    excess = stats.kurtosis(r) * (np.mean(leverage**2) - q * (q + 2)) / n
+    freedom = 4 + 2 * q * (q + 2) / excess
+    long_tailed = stats.f.sf(statistic / q * freedom / (freedom - 2), q, freedom)
+    expected = (2 * stats.chi2.sf(statistic, q) + long_tailed) / 3
+    found = dataset(x).ret.transfer().pvalue_noise.sel(source="y", target="x")
+    assert found == pytest.approx(expected, rel=1e-6)
+
+
+def test_heavy_tails_give_no_tiny_pvalues_for_the_noise():
+    """The chi-squared law alone puts about 1 in 150 of these absent links below 1e-4."""
+    ds = dataset(np.random.default_rng(1).standard_t(5, (200, 2000, 2)), ("time", "run"))
+    pvalue = ds.ret.transfer(drift=1, conditional=1).pvalue_noise
+    assert (pvalue < 1e-4).sum() <= 4
+    assert 0.03 <= (pvalue < 0.05).sum() / 4000 <= 0.08
