@@ -1,5 +1,6 @@
 """From a plan to numbers: record the formulas once, then run them on every cell and window."""
 
+import os
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,12 @@ from xret.errors import warn
 
 #: dask's threads all start on the same plan, and only one of them should prepare it.
 _preparing = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit the lock from a thread that it lacks.
+    os.register_at_fork(
+        before=_preparing.acquire,
+        after_in_parent=_preparing.release,
+        after_in_child=_preparing.release,
+    )
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,11 @@ def _warn_once(cause: str) -> None:
 def _program(plan: Plan, compiled: bool) -> Program:
     with _preparing:
         return _prepared(plan, compiled)
+
+
+def start_compiling(plan: Plan) -> None:
+    """Compile in the background, so that it overlaps the reading of a lazy input."""
+    threading.Thread(target=_program, args=(plan, True), name="xret-compile").start()
 
 
 def dtype_of(name: str) -> np.dtype:

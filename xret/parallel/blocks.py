@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.core.engine.timeline import Timeline
-from xret.core.estimate import dtype_of, estimate, formulas
+from xret.core.estimate import dtype_of, estimate, formulas, start_compiling
 from xret.core.plan import Plan
 from xret.core.terms import Array
 from xret.errors import XretError
@@ -96,6 +96,8 @@ def apply(
     )
     if all(each.chunks is None for each in inputs):
         return job(timeline.origins, *(each.values for each in inputs))
+    if job.compiled:
+        start_compiling(plan)
     return _lazily(job, inputs, dims)
 
 

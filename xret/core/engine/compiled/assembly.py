@@ -5,7 +5,7 @@ of the estimate, and a run of places for one that differs by block.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.instructions import DECLARATIONS, ONE, ZERO, Function, literal
@@ -20,6 +20,9 @@ _STRIP_VECTORS = 320
 
 #: LLVM's time grows faster than a function's length, so long ones are cut into parts.
 _LONGEST = 400
+
+#: A value that takes no more operations than this is made again, and not read from memory.
+_CHEAP = 8
 
 _ACROSS_BLOCKS = ("all_blocks", "other_blocks")
 
@@ -58,8 +61,12 @@ class Assembly:
                 depth[scalar] += 1
                 passes[depth[scalar]].append(scalar)
         self._outputs = set(outputs)
-        for _, sums in sorted(passes.items()):
-            self._sum(sorted(sums, key=lambda each: each.serial))
+        in_order = [sorted(passes[k], key=lambda each: each.serial) for k in sorted(passes)]
+        #: The values at the samples that one pass keeps for later ones, and those kept so far.
+        self.kept = {each: k for k, each in enumerate(_worth_keeping(in_order))}
+        self._in_store: set[Scalar] = set()
+        for sums in in_order:
+            self._sum(sums)
         self._make(outputs)
         for constant in self._outputs - self._places.keys():
             assert isinstance(constant, float)
@@ -162,7 +169,8 @@ class Assembly:
         strip = min(max(_STRIP_VECTORS // len(factors), 16), 64)
         stored = {factor: k for k, factor in enumerate(factors)}
         buffer = self._reserve(strip * len(factors))
-        needed = dependencies(factors, lambda each: each.kind is Kind.SAMPLE)
+        needed = _at_samples(factors, self._in_store)
+        to_keep = [each for each in needed if each in self.kept]
         carried = {each: self._reserve(1) for each in needed if each.operation == "previous"}
         places = [self._allot(each) for each in sums]
         code = self._function()
@@ -187,6 +195,10 @@ class Assembly:
                     for factor, k in stored.items():
                         value = code.arithmetic("where", is_sample, body.value(factor), ZERO)
                         code.store(value, row, k)
+                    for each in to_keep:
+                        code.store(
+                            body.value(each), "%kept", self._along(code, self.kept[each], sample)
+                        )
                 loops = -(-len(sums) // _SUMS_AT_ONCE)
                 for k in range(loops):
                     part = slice(k * len(sums) // loops, (k + 1) * len(sums) // loops)
@@ -198,6 +210,14 @@ class Assembly:
                     for total, place in zip(totals, places[part], strict=True):
                         code.store(total, frame, place)
         self._made.update(sums)
+        self._in_store.update(to_keep)
+
+    @staticmethod
+    def _along(code: Function, number: int, sample: str) -> str:
+        """The place of a sample in the given one of some arrays that lie end to end."""
+        # The odd extra length keeps the arrays from sharing the same sets of the cache.
+        length = code.integer("add", code.integer("mul", "%length", BLOCKS), 1)
+        return code.integer("add", code.integer("mul", length, number), sample)
 
     def _at_sample(
         self, code: Function, sample: str, needed: list[Scalar], carried: dict[Scalar, int]
@@ -206,6 +226,8 @@ class Assembly:
         row = code.offset("%series", code.load_integer("%rows", sample))
 
         def fetch(scalar: Scalar) -> str:
+            if scalar in self._in_store:
+                return code.load("%kept", self._along(code, self.kept[scalar], sample))
             if scalar.operation == "read":
                 number = self.reads.setdefault(scalar.detail, len(self.reads))
                 return code.load(row, code.load_integer("%starts", number))
@@ -222,6 +244,32 @@ class Assembly:
             code, fetch, computed={each for each in needed if each.inputs} - carried.keys()
         )
         return body
+
+
+def _at_samples(numbers: Sequence[Number], known: Collection[Scalar]) -> list[Scalar]:
+    """The values at the samples that must be computed for some numbers, besides the `known`."""
+    return dependencies(numbers, lambda each: each.kind is Kind.SAMPLE and each not in known)
+
+
+def _worth_keeping(passes: Sequence[Sequence[Scalar]]) -> list[Scalar]:
+    """The values that a pass takes over from an earlier one, if making them again costs more."""
+    kept: dict[Scalar, None] = {}
+    earlier: set[Scalar] = set()
+    for sums in passes:
+        factors = [factor for each in sums for factor in each.inputs]
+        new = _at_samples(factors, earlier)
+        inherited = earlier.intersection(
+            [*factors, *(used for each in new for used in each.inputs)]
+        )
+        again: set[Scalar] = set()
+        for each in sorted(inherited, key=lambda each: each.serial):
+            work = _at_samples([each], again | kept.keys())
+            if len(work) > _CHEAP:
+                kept[each] = None
+            else:
+                again.update(work)
+        earlier.update(new)
+    return list(kept)
 
 
 def _by_block(number: Number) -> bool:

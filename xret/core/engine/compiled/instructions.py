@@ -14,7 +14,7 @@ _TRUTHS = f"<{LANES} x i1>"
 #: The arguments of every function. `tiles.run_tiles` says what they hold.
 PARAMETERS = (
     f"{VECTOR}* noalias %work, {VECTOR}* noalias %series, i64* noalias %starts, "
-    f"i64* noalias %rows, {VECTOR}* noalias %given, i64 %length"
+    f"i64* noalias %rows, {VECTOR}* noalias %given, {VECTOR}* noalias %kept, i64 %length"
 )
 
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "log": "log"}

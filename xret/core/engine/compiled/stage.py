@@ -84,7 +84,7 @@ class Stage:
 
         self._input_places = [np.array(places(each), dtype=int) - BLOCKS for each in self._inputs]
         self._output_places = np.array([k for each in outputs for k in places(each)], np.int64)
-        self._work_size = code.size
+        self._work_size, self._n_kept = code.size, len(code.kept)
         self._reads = np.array(list(code.reads), dtype=np.int64).reshape(-1, 2)
         self._function, self._owner = _compile(code.text())
         self._samples = SampleValues(self._given)
@@ -126,6 +126,7 @@ class Stage:
             outputs,
             _vectors(self._work_size),
             _vectors(int(gathered[-1])),
+            _vectors(self._n_kept * (n_samples + 1)),
             dealt,
         )
         outputs, start = outputs.take(position, axis=1), 0

@@ -80,7 +80,7 @@ _INT, _LIST, _TABLE = types.int64, types.int64[::1], types.int64[:, ::1]
 _VECTORS, _BY_TILE = types.float64[::1], types.float64[:, ::1]
 _SIGNATURE = types.void(
     *(_INT, _TABLE, _INT, _TABLE, _LIST, _TABLE, _TABLE, _TABLE, _INT),
-    *(_BY_TILE, _BY_TILE, _LIST, _BY_TILE, _VECTORS, _VECTORS, _TABLE),
+    *(_BY_TILE, _BY_TILE, _LIST, _BY_TILE, _VECTORS, _VECTORS, _VECTORS, _TABLE),
 )
 
 
@@ -101,6 +101,7 @@ def run_tiles(
     outputs: Array,
     work: Array,
     series: Array,
+    kept: Array,
     dealt: Array,
 ) -> None:
     """Run `code` on each tile. `cells`, `first` and `count` are a `Batch`'s, as (tile, lane).
@@ -148,6 +149,7 @@ def run_tiles(
             starts[0 if alike else 1].ctypes.data,
             dealt[0 if alike else LANES].ctypes.data,
             given[tile].ctypes.data,
+            kept.ctypes.data,
             types.uintp(length),
         )
         _call(code, arguments)  # type: ignore[call-arg]
