@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -31,8 +31,7 @@ class Function(Protocol):
 Factor = int | Function
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """A product of factors, at most one per variable. With no factor it is the constant 1."""
 
     #: (position of the variable in the state, its factor), in order of position.

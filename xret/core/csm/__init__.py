@@ -24,9 +24,13 @@ def apply_csm(
     system: System, plan: Plan, equations: Sequence[Dynamics], points: Sequence[Array] | None
 ) -> Findings:
     """The rates of all the targets or, with `points`, their curves."""
+    pairs = list(zip(plan.target_groups, equations, strict=True))
+    needed = [factors_needed(dynamics, target, plan.groups) for target, dynamics in pairs]
+    # One table of factors serves all the targets, but a degree is chosen on a target's own.
+    shared = list(dict.fromkeys(factor for own in needed for factor in own))
     rates, all_means = [], []
-    for k, (target, dynamics) in enumerate(zip(plan.target_groups, equations, strict=True)):
-        factors = factors_needed(dynamics, target, plan.groups)
+    for k, (target, dynamics) in enumerate(pairs):
+        factors = needed[k] if plan.conditional[k] == "auto" else shared
         means = ConditionalMeans(system, target, plan.conditional[k], plan.orthogonal, factors)
         if points is None:
             average = over_samples(system, target, plan.trim)

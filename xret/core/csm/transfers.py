@@ -98,25 +98,34 @@ class _Split(NamedTuple):
     sign_in_synergy: int
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def _splits(
     terms: tuple[Term, ...], target: Group, groups: tuple[Group, ...]
 ) -> dict[tuple[Term, bool], list[_Split]]:
     """Each term for each of its sources, sorted by the factor a and by whether there is a c."""
-    group_of = {variable: k for k, group in enumerate(groups) for variable in group}
-    found = defaultdict(list)
-    for number, term in enumerate(terms):
-        a, rest = term.only(*target), term.without(*target)
-        sources = sorted({group_of[variable] for variable in rest.variables})
+    found, own = defaultdict(list), groups.index(target)
+    for number, by_group in enumerate(_by_group(terms, groups)):
+        a = by_group.get(own, CONSTANT)
+        sources = {k: b for k, b in by_group.items() if k != own}
         if len(sources) == 1:
-            found[a, False].append(_Split(number, sources[0], rest, CONSTANT, 0))
+            ((source, b),) = sources.items()
+            found[a, False].append(_Split(number, source, b, CONSTANT, 0))
         elif sources:
+            rest = terms[number].without(*target)
             found[a, False].append(_Split(number, _JOINT, rest, CONSTANT, 1))
             found[a, True] += [
-                _Split(number, k, rest.only(*groups[k]), rest.without(*groups[k]), -1)
-                for k in sources
+                _Split(number, k, b, rest.without(*groups[k]), -1) for k, b in sources.items()
             ]
     return found
+
+
+@lru_cache(maxsize=4)
+def _by_group(terms: tuple[Term, ...], groups: tuple[Group, ...]) -> list[dict[int, Term]]:
+    """For each term, its factor in each of the groups that it holds."""
+    group_of = {variable: k for k, group in enumerate(groups) for variable in group}
+    return [
+        {group_of[v]: term.only(*groups[group_of[v]]) for v in term.variables} for term in terms
+    ]
 
 
 def factors_needed(dynamics: Dynamics, target: Group, groups: tuple[Group, ...]) -> list[Term]:

@@ -27,7 +27,24 @@ _OTHER_BLOCKS = 1 - np.eye(BLOCKS)
 
 
 class Step:
-    """One operation that needs no pass over the samples, or else a `call` that reads them all."""
+    """One operation that needs no pass over the samples."""
+
+    def __init__(self, quantity: Quantity) -> None:
+        self._quantity = quantity
+        self.needs, self.makes = list(quantity.inputs), [quantity]
+
+    def run(self, values: Values, batch: Batch) -> None:
+        quantity = self._quantity
+        if quantity.operation == "read_first":
+            values[quantity] = batch.read(quantity.detail, batch.rows[batch.first][:, None])
+        elif quantity.operation == "origin":
+            values[quantity] = batch.origin[:, None].astype(float)
+        else:
+            values[quantity] = _compute(quantity, [values[each] for each in quantity.inputs])
+
+
+class Call:
+    """Hands the actual values to a function, as `operations.call` describes."""
 
     def __init__(self, quantity: Quantity) -> None:
         self._quantity = quantity
@@ -37,17 +54,6 @@ class Step:
         self.makes = [quantity]
 
     def run(self, values: Values, batch: Batch) -> None:
-        quantity = self._quantity
-        if quantity.operation == "read_first":
-            values[quantity] = batch.read(quantity.detail, batch.rows[batch.first][:, None])
-        elif quantity.operation == "origin":
-            values[quantity] = batch.origin[:, None].astype(float)
-        elif quantity.operation == "call":
-            values[quantity] = self._call(values, batch)
-        else:
-            values[quantity] = _compute(quantity, [values[each] for each in quantity.inputs])
-
-    def _call(self, values: Values, batch: Batch) -> Array:
         quantity = self._quantity
         hidden = (len(batch), BLOCKS if quantity.kind is Kind.BLOCK else 1)
         at_samples = {}
@@ -64,7 +70,11 @@ class Step:
                 value = value.reshape(*each.shape, hidden[0] * hidden[1])
             arguments.append(at_samples[each] if each in at_samples else np.moveaxis(value, -1, 0))
         result = np.asarray(quantity.detail(*arguments), dtype=float)
-        return np.moveaxis(result, 0, -1).reshape(*quantity.shape, *hidden)
+        values[quantity] = np.moveaxis(result, 0, -1).reshape(*quantity.shape, *hidden)
+
+
+def step_for(quantity: Quantity) -> Step | Call:
+    return Call(quantity) if quantity.operation == "call" else Step(quantity)
 
 
 class Pass:

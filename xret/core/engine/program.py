@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.numpy_engine import Pass, Step, Values, is_per_sample
+from xret.core.engine.numpy_engine import Pass, Values, is_per_sample, step_for
 from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity
 from xret.core.terms import Array
 
@@ -119,7 +119,7 @@ def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> 
     def make(needed: Sequence[Quantity]) -> None:
         for each in ancestors(needed, lambda each: each not in done):
             if each not in done and not is_per_sample(each):
-                tasks.append(Step(each))
+                tasks.append(step_for(each))
                 done.add(each)
 
     for _, together in groupby(sums, depth.get):
@@ -153,6 +153,6 @@ def _compiled_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) 
             needed.update(tasks[-1].needs)
         for each in reversed(quantities):
             if depth[each] == level and each in needed and each not in inside:
-                tasks.append(Step(each))
+                tasks.append(step_for(each))
                 needed.update(tasks[-1].needs)
     return tasks[::-1]

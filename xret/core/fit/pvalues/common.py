@@ -21,12 +21,9 @@ def squared_distance(score: Array, variance: Array) -> Array:
 
 def covariance_of_scores(samples: Samples, columns: Array, variances: Array) -> Array:
     """(s, r, q, q): that of mean(columns·noise), from `columns` (s, q) and noise² (s, r)."""
-    q = columns.shape[1]
-    first, second = np.triu_indices(q)
-    upper = samples.sampling_covariance(variances, columns[:, first] * columns[:, second])
-    places = np.zeros((q, q), dtype=int)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    return upper[..., places]
+    n_sources, q = columns.shape
+    products = (columns[:, :, None] * columns[:, None, :]).reshape(n_sources, q * q)
+    return samples.sampling_covariance(variances, products).reshape(n_sources, -1, q, q)
 
 
 def lagged_covariance(samples: Samples, values: Array) -> Array:
