@@ -45,7 +45,8 @@ PREPARATIONS = {
 
 
 @pytest.mark.parametrize("prepare", PREPARATIONS.values(), ids=PREPARATIONS)
-def test_each_map_is_read_once_in_each_computation(prepare, field, paths, maps_read):
+def test_each_map_is_read_once(prepare, field, paths, maps_read, monkeypatch):
+    monkeypatch.setattr("xret.parallel.chunks._BLOCK", field.nbytes // 4)  # fewer are quicker
     ds = xret.open_dataset(paths)
     maps_read.clear()
     result = prepare(ds).ret.transfer(method="linear", errors=False).transfer
