@@ -78,6 +78,13 @@ def test_the_command_line_reads_once(field, paths, maps_read, tmp_path):
     assert sum(maps_read) == 96
 
 
+@pytest.mark.parametrize("flags", [[], ["--region", "0,25,0,4"], ["--gaussianize"]])
+def test_a_box_on_the_command_line_costs_no_reading(flags, paths, maps_read, tmp_path):
+    line = ["transfer", str(tmp_path / "x*.nc"), "--index", "box=3,9,1,4", "--anomalies", *flags]
+    assert main([*line, "--method", "linear", "-o", str(tmp_path / "out.nc")]) == 0
+    assert sum(maps_read) == 96
+
+
 def test_two_results_share_one_reading(paths, maps_read):
     ds = with_sine(xret.open_dataset(paths))
     maps_read.clear()

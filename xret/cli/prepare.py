@@ -37,7 +37,8 @@ def prepare(
     for option in ("variables", "sources", "targets"):
         if flags[option]:
             pick(flags[option], known, f"--{option}", "variables")
-    ds = _with_loaded_indices(ds, flags["index"], computer)
+    ds = ds.assign({index.name: _checked(ds[index.name], index) for index in flags["index"]})
+    ds = _with_loaded_conditions(ds, flags, computer)
     if flags["anomalies"]:
         degree = {} if flags["detrend"] is None else {"detrend": flags["detrend"]}
         ds = ds.ret.anomalies(
@@ -100,21 +101,31 @@ def _box_mean(ds: xr.Dataset, variable: Hashable | None, index: Index) -> xr.Dat
     return regions.box_mean(ds, fields[0], index.box)
 
 
-def _with_loaded_indices(
-    ds: xr.Dataset, indices: Sequence[Index], computer: Computer
-) -> xr.Dataset:
-    """Indices are small, and every block of cells needs them: read their boxes once."""
-    if not indices:
-        return ds
-    with computer.running(ds[[index.name for index in indices]], "Averaging boxes") as lazy:
-        loaded = lazy.compute()
-    for index in indices:
-        if loaded[index.name].isnull().all():
+def _checked(mean: xr.DataArray, index: Index) -> xr.Variable:
+    """The mean stays lazy, so that one reading of the field serves it and the estimates."""
+
+    def check(values: np.ndarray) -> np.ndarray:
+        if np.isnan(values).all():
             raise XretError(
                 f"--index {index.name} is missing throughout: every cell in {index.box} is. "
                 "Move or widen the box."
             )
-    return ds.assign(loaded.data_vars.variables)
+        return values
+
+    data: Any = mean.variable.chunk(-1).data
+    checked = data.map_blocks(check, meta=np.empty((0,) * mean.ndim, mean.dtype))
+    return mean.variable.copy(data=checked)
+
+
+def _with_loaded_conditions(
+    ds: xr.Dataset, flags: Mapping[str, Any], computer: Computer
+) -> xr.Dataset:
+    """A --where on an index is judged before the work starts, so that index is needed now."""
+    tested = {condition.variable for condition in flags["where"]}
+    if not any(index.name in tested for index in flags["index"]):
+        return ds
+    with computer.running(ds[[index.name for index in flags["index"]]], "Averaging boxes") as lazy:
+        return ds.assign(lazy.compute().data_vars.variables)
 
 
 def select(ds: xr.Dataset, pairs: Sequence[tuple[str, str]]) -> xr.Dataset:
