@@ -32,3 +32,26 @@ def test_errors_and_pvalues_allow_for_the_weights(options):
     assert 0.03 <= (reverse.pvalue < 0.05).mean() <= 0.08
     if not options:
         assert 0.025 <= (reverse.pvalue_noise < 0.05).mean() <= 0.08
+
+
+def tracking_errors(period, runs):
+    """The typical errors of 300 tapered steps, and of the 200 equal ones that they are worth."""
+    n, rng = 1500, np.random.default_rng(period)
+    coupling = 0.3 + 0.3 * np.sin(2 * np.pi * np.arange(n) / period)
+    x, c, truth = rng.standard_normal((n, runs, 2)), np.eye(2), np.zeros(n)
+    for t in range(n - 1):
+        step = np.array([[0.5, coupling[t]], [0, 0.7]])
+        truth[t] = coupling[t] * c[0, 1] / c[0, 0]
+        x[t + 1] += x[t] @ step.T
+        c = step @ c @ step.T + np.eye(2)
+    ret, centres = dataset(x, ("time", "run")).ret, np.arange(200, 1301, 50)
+    results = (
+        ret.transfer(method="linear", errors=False, stride=50, **options).transfer.sel(LINK)
+        for options in ({"window": 300, "taper": "hann"}, {"window": 200})
+    )
+    return [np.sqrt(np.mean((r.sel(time=centres).values.T - truth[centres]) ** 2)) for r in results]
+
+
+def test_the_taper_tracks_a_changing_link_better():
+    tapered, equal = tracking_errors(500, 60)
+    assert tapered < equal

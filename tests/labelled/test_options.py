@@ -23,6 +23,18 @@ def ds():
 
 
 MISTAKES = [
+    ("transfer", {"robust": "yes"}, "robust must be True or False"),
+    ("transfer", {"robust": True, "model": MODEL}, "robust= does not apply"),
+    ("transfer", {"robust": True, "scheme": "averaged"}, "turn it off with memory=0"),
+    ("transfer", {"robust": True, "select": "bic", "memory": 0}, "off with debias=False"),
+    ("transfer", {"memory": -1}, "whole number from 0"),
+    ("transfer", {"memory": 4, "select": "aic"}, "select= does not apply: with memory="),
+    ("budget", {"memory": 4}, "memory= does not apply"),
+    ("transfer", {"drift": "additive", "method": "linear"}, "means drift=1"),
+    ("transfer", {"taper": "hann"}, "Give window= too"),
+    ("transfer", {"taper": "boxcar", "window": 50}, "Choose one of"),
+    ("transfer", {"scheme": "exponential"}, 'needs method="linear"'),
+    ("transfer", {"scheme": "exponential", "method": "linear", "lags": [0, 1]}, "lags= does not"),
     ("transfer", {"variables": ["x", "yy"]}, "'yy' is not among.*Did you mean 'y'"),
     ("transfer", {"variables": ["x", "x"]}, "twice"),
     ("transfer", {"variables": ["x", "area"]}, "real numbers along 'time'"),

@@ -22,6 +22,9 @@ class Function(Protocol):
     def __call__(self, x: Array) -> Array:
         """The values at `x`, in the shape of `x`."""
 
+    def __hash__(self) -> int:
+        """The same for equal functions."""
+
     def derivative(self) -> "Function":
         """The first derivative."""
 

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -18,9 +18,9 @@ from xret.labelled.options import Options
 MAX_DEGREE = 20
 MAX_MEMORY = 1024
 
-_CHOICES = {
-    "method": tuple(METHODS),
-    "scheme": tuple(SCHEMES),
+_CHOICES: dict[str, Collection[str]] = {
+    "method": METHODS,
+    "scheme": SCHEMES,
     "select": ("aic", "bic"),
     "taper": ("hann",),
     "density": ("samples", "exact"),

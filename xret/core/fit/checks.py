@@ -8,7 +8,7 @@ from xret.core.fit.regression import Solution
 from xret.core.flags import Checks, Flag
 from xret.core.plan import Plan
 from xret.core.system import System
-from xret.core.terms import CONSTANT, Array
+from xret.core.terms import CONSTANT
 
 
 def residual_checks(drift: Solution, plan: Plan, expected_correlation: float) -> Checks:
@@ -29,12 +29,12 @@ def residual_checks(drift: Solution, plan: Plan, expected_correlation: float) ->
     return [(flag, for_any_member(each & has_noise, plan)) for flag, each in conditions.items()]
 
 
-def negative_diffusivity(noise: Solution, pairs: Array, plan: Plan) -> Checks:
+def negative_diffusivity(noise: Solution, pairs: list[tuple[int, int]], plan: Plan) -> Checks:
     """A fitted diffusivity that is below zero by more than its sampling error explains."""
     if plan.diffusion == (CONSTANT,):  # a mean of squares
         return []
     regression, samples = noise.regression, noise.regression.samples
-    squares = np.flatnonzero(pairs[:, 0] == pairs[:, 1])
+    squares = [number for number, (i, k) in enumerate(pairs) if i == k]
     g, responses = noise.fitted[squares], noise.responses[squares]
     scatter = samples.mean(responses**2) - samples.mean(responses) ** 2
     chance = flags.CHANCE_NEGATIVE**2 * scatter / samples.count

@@ -12,10 +12,11 @@ from scipy.special import chdtrc
 
 from xret.core.answers import LINK, Dynamics, Expansion, Output
 from xret.core.engine import call, replicates, sum_over_blocks
-from xret.core.fit.equations import Fitted, Stencil, fit_equations, tendencies
+from xret.core.fit.equations import Fitted, fit_equations, tendencies
 from xret.core.fit.pvalues.common import by_size, link_table, squared_distance
 from xret.core.fit.regression import Solution
 from xret.core.fit.schemes import NO_MEMORY, Scheme
+from xret.core.fit.stencil import Stencil
 from xret.core.flags import EXACT_FIT, Flag
 from xret.core.plan import Plan
 from xret.core.system import System
@@ -87,6 +88,8 @@ def _fit(system: System, plan: Plan, stencil: Stencil) -> Fitted:
     ]
 
     def tests() -> dict[str, Output]:
+        if not plan.errors:
+            return {}
         return forward.tests() | {"pvalue": Output(LINK, _pvalues(plan, step, propagator, theta))}
 
     return replace(forward, dynamics=dynamics, checks=checks, tests=tests)

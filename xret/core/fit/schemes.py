@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from xret.core.fit.equations import Fitted, Stencil, fit_equations
+from xret.core.fit.equations import Fitted, fit_equations
+from xret.core.fit.stencil import Stencil
 from xret.core.plan import Plan
 from xret.core.system import System
 

@@ -12,7 +12,7 @@ from xret.core.verbs import NO_CURVES, NO_LINKS, Verb, rates_in_time, standard_e
 
 _OWN = ("self_drift", "self_additive", "self_multiplicative")
 _TRANSFERS = ("single_drift", "single_noise", "synergy_drift", "synergy_noise")
-BUDGET_TERMS = (*_OWN, *_TRANSFERS, "entropy_rate", "joint")
+_ALL = (*_OWN, *_TRANSFERS, "entropy_rate", "joint")
 
 
 def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answer:
@@ -23,7 +23,7 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
     terms["single_noise"] = rates.single_noise.sum(axis=0)
     terms["joint"] = sum(terms[name] for name in _TRANSFERS)
     terms["entropy_rate"] = sum(terms[name] for name in _OWN) + terms["joint"]
-    outputs = {name: Output(TARGET, terms[name]) for name in BUDGET_TERMS}
+    outputs = {name: Output(TARGET, terms[name]) for name in _ALL}
     if plan.errors:
         outputs |= standard_errors(outputs, findings.jackknife)
     checks = [*findings.checks, (Flag.UNDEFINED_TERM, ~np.isfinite(terms["entropy_rate"]))]

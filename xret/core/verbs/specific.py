@@ -38,8 +38,7 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
         for name, (axes, values) in curves.items()
     }
     outputs["state"] = Output(_CURVE, points)
-    if plan.errors:
-        outputs |= link_tests(findings, plan)
+    outputs |= link_tests(findings, plan)
     undefined = (~np.isfinite(joint) & ~outside).any(axis=1)
     checks = [*findings.checks, (Flag.UNDEFINED_TERM, undefined)]
     return Answer(outputs | findings.extras, checks, findings.imprecise)

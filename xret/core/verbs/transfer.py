@@ -51,7 +51,7 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
     if plan.errors:
         outputs["stderr"] = Output(LINK, findings.jackknife.error(transfer))
         outputs["normalized_stderr"] = Output(LINK, findings.jackknife.error(normalized))
-        outputs |= link_tests(findings, plan)
+    outputs |= link_tests(findings, plan)
     checks = [*findings.checks, (Flag.UNDEFINED_TERM, ~np.isfinite(total))]
     return Answer(outputs | findings.extras, checks, findings.imprecise)
 

@@ -42,9 +42,12 @@ def noise_correlations(
             p = joint_pvalue(samples, left, right, regression.leverage)
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
             pvalues.append((rows, targets, np.where(defined, p, np.nan)))
+    found = {"noise_correlation": correlations} | (
+        {"pvalue_correlation": pvalues} if plan.errors else {}
+    )
     return {
         name: Output(_AXES, link_table(parts, range(len(sources)), len(plan.targets)))
-        for name, parts in (("noise_correlation", correlations), ("pvalue_correlation", pvalues))
+        for name, parts in found.items()
     }
 
 
