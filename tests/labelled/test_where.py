@@ -43,7 +43,7 @@ def test_any_calendar_order_or_encoding(calendar):
     ds = ds.isel(time=np.random.default_rng(0).permutation(800))
     winter = ds.time.dt.season == "DJF"
     np.testing.assert_array_equal(calendar_mask("DJF", ds, "time"), winter)
-    encoded = ds.assign_coords(time=xr.coders.CFDatetimeCoder().encode(ds.time.variable))
+    encoded = ds.assign_coords(time=xr.conventions.encode_cf_variable(ds.time.variable))
     np.testing.assert_array_equal(calendar_mask("DJF", encoded, "time"), winter)
 
 

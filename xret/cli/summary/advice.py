@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+import dask
 import xarray as xr
 
 from xret.cli.summary.causes import Causes
@@ -35,11 +36,11 @@ _WHEN_EVERYWHERE = {
 def check_estimates(result: xr.Dataset, causes: Causes) -> None:
     """Raise if the result holds no estimate at all."""
     flag = result["flag"].chunk("auto")
-    if not ((flag & int(FATAL)) != 0).all().compute(scheduler="synchronous"):
+    if not ((flag & int(FATAL)) != 0).all().compute(scheduler=dask.get):
         return
     sentences = []
     for bit in sorted(Flag, key=lambda bit: bit == Flag.NO_DATA):
-        if bit & FATAL and ((flag & int(bit)) != 0).any().compute(scheduler="synchronous"):
+        if bit & FATAL and ((flag & int(bit)) != 0).any().compute(scheduler=dask.get):
             reason = _reason(bit, result, causes).removesuffix(", as over land")
             advice = _WHEN_EVERYWHERE.get(bit) or _cure(bit, result, causes)
             sentences.append(f"{reason} ({_name(bit)}). {advice}".rstrip())
@@ -60,7 +61,7 @@ def flags(result: xr.Dataset, causes: Causes | None, said: str = "") -> str:
     masks = {"any": -1, **{_name(bit): int(bit) for bit in Flag}}
     hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
     counts, by_target = (
-        each.compute(scheduler="synchronous")
+        each.compute(scheduler=dask.get)
         for each in ((hits.any("target") if cells else hits).sum(), hits.sum(cells))
     )
     total = flag.size // flag.sizes["target"] if cells else flag.size
