@@ -6,13 +6,14 @@ from importlib.metadata import version
 
 import psutil
 
-from benchmarks import memory, speed
+from benchmarks import memory, networks, speed
 from benchmarks.report import HEADER
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(speed.speed, speed.scaling, speed.variables, speed.tasks, speed.startup),
+        *(speed.speed, speed.scaling, speed.variables, speed.one_set, speed.tasks, speed.startup),
+        *(networks.networks, networks.many_series),
         *(memory.memory, memory.storage),
     )
 }

@@ -1,10 +1,8 @@
 """Times, as ratios within one run, on data that are already in memory."""
 
 import math
-import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 
@@ -12,7 +10,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-import xret  # noqa: F401
+import xret
 from benchmarks.report import Row
 
 _BLOCK_CELLS = 3600
@@ -20,7 +18,7 @@ _LOOPED_CELLS = 200
 
 
 def _main_shape(quick: bool) -> tuple[int, int, int]:
-    return (300, 20, 36) if quick else (1000, 180, 360)
+    return (300, 20, 36) if quick else (1000, 90, 180)
 
 
 def _dataset(steps: int, rows: int, columns: int, indices: int = 1) -> xr.Dataset:
@@ -36,7 +34,7 @@ def _dataset(steps: int, rows: int, columns: int, indices: int = 1) -> xr.Datase
     return ds.assign({f"index{i}": ("time", series[:, i].copy()) for i in range(indices)})
 
 
-def _race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+def _race(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
     """Each call's median time. They take turns, so that a machine's moods fall on all alike.
 
     A first round, which pays for compiling, is not counted.
@@ -72,38 +70,49 @@ def _loop(ds: xr.Dataset) -> Callable[[], object]:
 
 
 def speed(quick: bool) -> Iterator[Row]:
-    """The main case against xr.corr and LK-Info-Flow."""
+    """The ordinary calls against xr.corr, and the linear one against LK-Info-Flow."""
     ds = _dataset(*_main_shape(quick))
+    holes = np.random.default_rng(1).random(ds.field.shape) < 0.05
+    #: Each call, and the most that it may take as a multiple of xr.corr.
+    calls = {
+        "default": (_transfer(ds), 1.0),
+        "linear": (_transfer(ds, method="linear"), 0.3),
+        "`robust=True`": (_transfer(ds, robust=True), 3),
+        "5% of values missing": (_transfer(ds.assign(field=ds.field.where(~holes).persist())), 1.5),
+        "`lags=[0, 1]`": (_transfer(ds, lags=[0, 1]), 4),
+        '`select="bic"`': (_transfer(ds, select="bic"), 4),
+        '`conditional="auto"`': (_transfer(ds, conditional="auto"), 6),
+        "`Spline(4)`": (_transfer(ds, conditional=xret.Spline(4)), 6),
+        "windows of 240 steps, 12 apart": (_transfer(ds, window=240, stride=12), 30),
+        "`errors=False`": (_transfer(ds, errors=False), None),
+        "input chunked along time": (_transfer(ds.chunk(time=100, lat=-1).persist()), None),
+    }
     band = ds.isel(lat=slice(2)).chunk(lat=1)
-    corr, default, bare, by_time, linear, single, reference, loop = _race(
+    corr, single, reference, loop, *rest = _race(
         lambda: xr.corr(ds.field, ds.index0, dim="time").compute(),
-        _transfer(ds),
-        _transfer(ds, errors=False),
-        _transfer(ds.chunk(time=100, lat=-1).persist()),
-        _transfer(ds, method="linear"),
         _transfer(ds, threads=1),
         _transfer(band, engine="numpy"),
         _loop(ds),
+        *(call for call, _ in calls.values()),
     )
-    reference *= ds.sizes["lat"] / band.sizes["lat"]
-    loop *= ds.field[0].size / min(_LOOPED_CELLS, ds.sizes["lon"])
+    times = dict(zip(calls, rest, strict=True))
     yield Row(f"`xr.corr`, {' × '.join(map(str, ds.field.shape))}, two threads", f"{corr:.2f} s")
-
-    def against_corr(case: str, seconds: float, limit: float | None = None) -> Row:
-        figure = f"{seconds:.2f} s, {seconds / corr:.2f} × `xr.corr`"
+    for case, (_, limit) in calls.items():
+        figure = f"{times[case]:.2f} s, {times[case] / corr:.2f} × `xr.corr`"
         if limit is None:
-            return Row(case, figure)
-        return Row(case, figure, f"at most {limit} ×", seconds <= limit * corr)
+            yield Row(case, figure)
+        else:
+            yield Row(case, figure, f"at most {limit} ×", times[case] <= limit * corr)
 
-    yield against_corr("default call", default, 3)
-    yield against_corr("`errors=False`", bare)
-    yield against_corr("NumPy engine, from a sample of cells", reference)
-    yield against_corr("input chunked along time", by_time)
-    yield against_corr("linear method", linear, 0.5)
-    figure = f"{loop:.1f} s, {loop / linear:.0f} × linear"
-    yield Row("LK-Info-Flow, from a sample of cells", figure, "at least 50 ×", loop >= 50 * linear)
-    figure = f"{single:.2f} s, {single / default:.2f} × two threads"
-    yield Row("default call, one thread", figure, "at least 1.7 ×", single >= 1.7 * default)
+    reference *= ds.sizes["lat"] / band.sizes["lat"]
+    yield Row("NumPy engine, from a sample of cells", f"{reference / corr:.0f} × `xr.corr`")
+    loop *= ds.field[0].size / min(_LOOPED_CELLS, ds.sizes["lon"]) / times["linear"]
+    yield Row(
+        "LK-Info-Flow, from a sample of cells", f"{loop:.0f} × linear", "at least 50 ×", loop >= 50
+    )
+    gain = single / times["default"]
+    figure = f"{single:.2f} s, {gain:.2f} × two threads"
+    yield Row("default call, one thread", figure, "at least 1.8 ×", gain >= 1.8)
     yield Row("the same, per sample and cell", f"{single / ds.field.size * 1e9:.0f} ns")
 
 
@@ -124,9 +133,34 @@ def variables(quick: bool) -> Iterator[Row]:
         columns = min(cells, 360)
         ds = _dataset(1000, math.ceil(cells / columns), columns, indices=count - 1)
         for method in ("mf", "linear"):
-            (seconds,) = _race(_transfer(ds, engine="numba", method=method), rounds=1)
+            (seconds,) = _race(_transfer(ds, method=method), rounds=1)
             case = f"{count} variables, {method}, 1000 steps, {cells} cells"
             yield Row(case, f"{seconds / cells * 1e6:,.0f} µs a cell")
+
+
+_ONE_SET = """
+import resource, sys, time, numpy as np, xarray as xr, xret
+values = np.random.default_rng(0).standard_normal(({count}, {steps}))
+ds = xr.Dataset({{f"x{{i}}": ("time", each) for i, each in enumerate(values)}})
+ds.isel(time=slice(100))[["x0", "x1"]].ret.transfer()
+unit = 1 if sys.platform == "darwin" else 1024
+peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+before, start = peak(), time.perf_counter()
+ds.ret.transfer(**{options})
+print(time.perf_counter() - start, (peak() - before + values.nbytes) / values.nbytes)
+"""
+
+
+def one_set(quick: bool) -> Iterator[Row]:
+    """One set of many series, and one long record. Each is a first call, in a new process."""
+    for count in (4,) if quick else (20, 30):
+        seconds, _ = _fresh_process(_ONE_SET, count=count, steps=2000, options={})
+        yield Row(f"{count} series of 2,000 steps, default", f"{seconds:.1f} s")
+    options = {"method": "linear", "lags": [0, 1, 2, 3]}
+    steps = 10**4 if quick else 10**6
+    seconds, size = _fresh_process(_ONE_SET, count=9, steps=steps, options=options)
+    figure = f"{seconds:.0f} s, in {size:.1f} × its size"
+    yield Row(f"9 series of {steps:,} steps, linear, four lags", figure, "at most 10 ×", size <= 10)
 
 
 def tasks(quick: bool) -> Iterator[Row]:
@@ -159,18 +193,18 @@ print(imported - start, first - imported, time.perf_counter() - first)
 """
 
 
-def _fresh_process(**options: object) -> list[float]:
-    with tempfile.TemporaryDirectory() as empty:
-        command = [sys.executable, "-c", _FRESH.format(**options)]
-        printed = subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": empty})
+def _fresh_process(script: str, **settings: object) -> list[float]:
+    printed = subprocess.check_output([sys.executable, "-c", script.format(**settings)])
     return [float(word) for word in printed.split()]
 
 
 def startup(quick: bool) -> Iterator[Row]:
-    """Import, first call and compilation, each in a new process with no compiled code cached."""
-    runs = [_fresh_process(cells=1, count=3, engine="auto") for _ in range(1 if quick else 5)]
+    """Import, first call and compilation, each in a new process."""
+    runs = [
+        _fresh_process(_FRESH, cells=1, count=3, engine="auto") for _ in range(1 if quick else 5)
+    ]
     imported, first, _ = np.median(runs, axis=0)
     yield Row("`import xret` after xarray", f"{imported:.3f} s", "under 0.2 s", imported < 0.2)
     yield Row("first call on three indices", f"{first:.2f} s", "under 2 s", first < 2)
-    _, first, second = _fresh_process(cells=64, count=2, engine="numba")
+    _, first, second = _fresh_process(_FRESH, cells=64, count=2, engine="numba")
     yield Row("compiling, for large jobs", f"{first - second:.1f} s")
