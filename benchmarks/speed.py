@@ -13,7 +13,7 @@ import xarray as xr
 import xret
 from benchmarks.report import Row
 
-_BLOCK_CELLS = 3600
+_BLOCK_CELLS = 2700
 _LOOPED_CELLS = 200
 
 

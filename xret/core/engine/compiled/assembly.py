@@ -13,10 +13,10 @@ from xret.core.engine.compiled.scalars import Number, Scalar, dependencies
 from xret.core.engine.quantity import Kind
 
 #: The running sums of one loop: as many as leave registers for their factors.
-_SUMS_AT_ONCE = 20
+_SUMS_AT_ONCE = 16
 
-#: The vectors that a pass keeps between its loops: as many as stay in the first cache.
-_STRIP_VECTORS = 320
+#: The vectors that a pass keeps between its loops: about as many as stay in the first cache.
+_STRIP_VECTORS = 800
 
 #: LLVM's time grows faster than a function's length, so long ones are cut into parts.
 _LONGEST = 400

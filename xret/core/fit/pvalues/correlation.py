@@ -39,7 +39,7 @@ def noise_correlations(
                 correlation = call(_largest_singular_value, matrix, shape=matrix.shape[:2])
             defined = has_noise[first].all(axis=1)[:, None] & has_noise[second].all(axis=1)
             defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
-            p = joint_pvalue(samples, left, right, regression.leverage)
+            p = joint_pvalue(samples, left, right, leverage=np.array(len(regression.columns)))
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
             pvalues.append((rows, targets, np.where(defined, p, np.nan)))
     found = {"noise_correlation": correlations} | (
