@@ -1,8 +1,12 @@
 """Random networks with known links: what xret and Tigramite's PCMCI find, and how fast."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -138,24 +142,63 @@ def networks(quick: bool) -> Iterator[Row]:
             yield row
 
 
+_TIMED = (
+    ("`robust=True`", _ROBUST, 5),
+    ('`robust=True, method="linear"`', _ROBUST_LINEAR, 20),
+    ('`method="linear"`', partial(xret_pvalues, method="linear"), 20),
+)
+
+
 def many_series(quick: bool) -> Iterator[Row]:
     """All links among 10, 30 and 100 series of 2,000 steps, with three lags, beside PCMCI."""
-    calls = (
-        ("`robust=True`", _ROBUST, 5),
-        ('`robust=True, method="linear"`', _ROBUST_LINEAR, 20),
-        ('`method="linear"`', partial(xret_pvalues, method="linear"), 20),
-    )
-    pcmci_pvalues(network(0, "linear", 100, 3).data)  # so that its import is not timed
-    for variables in (4,) if quick else (10, 30, 100):
+    sizes = (4,) if quick else (10, 30, 100)
+    _ROBUST(network(0, "linear", 200, 3).data)  # so that xret's imports are not timed
+    # PCMCI solves many small systems, which BLAS threads can slow. It gets whichever suits it.
+    threads = min({1, os.cpu_count() or 1}, key=lambda n: _pcmci_seconds(sizes[0], n, 600))
+    for variables in sizes:
         data = network(0, "linear", 2000, variables).data
-        theirs = _seconds(pcmci_pvalues, data)
-        yield Row(f"{variables} series, PCMCI with ParCorr", f"{theirs:.2f} s")
-        for name, call, factor in calls:
-            _seconds(call, data)  # the first call pays for any compiling
-            ours = float(np.median([_seconds(call, data) for _ in range(3)]))
-            figure = f"{ours:.2f} s, {theirs / ours:.1f} × as fast"
+        # The first call is judged, since a later one reuses the formulas that it built.
+        ours = [(_seconds(call, data), _seconds(call, data)) for _, call, _ in _TIMED]
+        needed = max(first * factor for (first, _), (*_, factor) in zip(ours, _TIMED, strict=True))
+        patience = max(1.5 * needed, 60)
+        theirs = _pcmci_seconds(variables, threads, patience)
+        over = "over " if theirs >= patience else ""
+        case = f"{variables} series, PCMCI with ParCorr, BLAS threads: {threads}"
+        yield Row(case, f"{over}{theirs:.1f} s")
+        for (first, again), (name, _, factor) in zip(ours, _TIMED, strict=True):
+            figure = f"{first:.2f} s, {over}{theirs / first:.1f} × as fast; {again:.2f} s repeated"
             target = f"at least {factor} ×"
-            yield Row(f"{variables} series, {name}", figure, target, theirs >= factor * ours)
+            yield Row(f"{variables} series, {name}", figure, target, theirs >= factor * first)
+
+
+_PCMCI = """
+import time
+from benchmarks.networks import network, pcmci_pvalues
+pcmci_pvalues(network(0, "linear", 100, 3).data)  # so that its imports are not timed
+data = network(0, "linear", 2000, {variables}).data
+print("ready", flush=True)
+start = time.perf_counter()
+pcmci_pvalues(data)
+print(time.perf_counter() - start)
+"""
+
+
+def _pcmci_seconds(variables: int, threads: int, patience: float) -> float:
+    """PCMCI's time in a process of its own, or `patience` if it was stopped after that long."""
+    command = [sys.executable, "-c", _PCMCI.format(variables=variables)]
+    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(threads))
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, env=os.environ | limits, cwd=Path(__file__).parents[1]
+    ) as process:
+        try:
+            process.stdout.readline()
+            if process.wait(patience):
+                raise subprocess.CalledProcessError(process.returncode, "PCMCI")
+            return float(process.stdout.read())
+        except subprocess.TimeoutExpired:
+            return patience
+        finally:
+            process.kill()
 
 
 def _seconds(call: Callable[[xr.Dataset], np.ndarray], data: xr.Dataset) -> float:
