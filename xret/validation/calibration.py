@@ -34,12 +34,16 @@ def compute(quick: bool, progress: Progress) -> xr.Dataset:
     )
     long_names = {name: text for trial in TRIALS for name, text in trial.LONG_NAMES.items()}
     results = described(results, "Calibration of xret's errors and p-values", long_names)
-    return results.assign_attrs(runs=size.runs, potential_runs=size.potential_runs)
+    return results.assign_attrs(
+        runs=size.runs, costly_runs=size.costly_runs, potential_runs=size.potential_runs
+    )
 
 
 def compare(results: xr.Dataset) -> tuple[str, bool]:
     runs = int(results.attrs["runs"])
     heading = [f"Calibration over {runs} runs a case, at the 5% level."]
+    if (costly := int(results.attrs["costly_runs"])) != runs:
+        heading[0] += f" White noise and groups have {costly}."
     heading += [trial.table(results) for trial in TRIALS]
     if runs < ENOUGH_RUNS:
         heading.append("With so few runs, each range is widened by three standard errors.")

@@ -148,6 +148,21 @@ def white_noise(rng: np.random.Generator, steps: int, runs: int, variables: int)
 # A recharge oscillator: x is the eastern Pacific's temperature, and the heat content is hidden.
 _ENSO = [[-0.09, 0, 0.13], [0.25, -0.25, 0], [-0.13, 0, 0]], [0.06, 0.12, 0.06]
 
+
+def _slow_follower(rng: np.random.Generator, steps: int, runs: int) -> Record:
+    """y remembers ENSO's step means, and as much noise, for about 30 steps."""
+    x = _observed(*_ENSO)(rng, SPINUP + steps, runs).data.x.values
+    y = lfilter([0, 1], [1, -0.97], x + x.std() * rng.standard_normal(x.shape), axis=0)
+    return Record(_labelled(x=x[SPINUP:], y=y[SPINUP:]), True)
+
+
+def short_members(rng: np.random.Generator, steps: int, runs: int) -> Record:
+    """ENSO's step means as forecasts would give them: the steps are split into members of 12."""
+    members, made = steps // 12, _observed(*_ENSO)
+    each = [made(rng, 12, runs) for _ in range(members)]
+    return each[0]._replace(data=xr.concat([record.data for record in each], "member"))
+
+
 CASES: dict[str, Case] = {
     "slow driver": _observed([[-0.1, 0], [0.5, -1]], [1, 1]),
     "ENSO, snapshots": _observed(*_ENSO, means=False),
@@ -160,6 +175,7 @@ CASES: dict[str, Case] = {
     "red forcing": _observed([[-0.3, 0, 1], [0.3, -0.3, 0], [0, 0, -0.7]], [0, 1, 1]),
     "shared weather": _observed([[-0.1, 0], [0, -0.7]], [[1, 0.6], [0.6, 1]]),
     "made index": _oscillation,
+    "slow follower": _slow_follower,
     "common driver": _common_driver(to_y=1, to_x=3),
     "common driver, long delays": _common_driver(to_y=2, to_x=6),
 }

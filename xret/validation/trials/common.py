@@ -40,6 +40,11 @@ class Size:
     white: tuple[int, ...] = (2, 5)
     groups: tuple[int, ...] = (2,)
 
+    @property
+    def costly_runs(self) -> int:
+        """The runs of the cases with many variables."""
+        return min(self.runs, ENOUGH_RUNS)
+
 
 def estimate(data: xr.Dataset, **options: Any) -> xr.Dataset:
     """The transfers of all runs, shared among dask's threads."""

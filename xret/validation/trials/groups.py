@@ -37,7 +37,7 @@ LONG_NAMES = {
 
 def jobs(size: Size) -> Iterator[Job]:
     for members in size.groups:
-        yield f"groups of {members}", partial(_groups, members, size.runs)
+        yield f"groups of {members}", partial(_groups, members, size.costly_runs)
 
 
 def _groups(members: int, runs: int, rng: np.random.Generator) -> xr.Dataset:

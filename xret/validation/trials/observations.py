@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,16 @@ from xret.validation.trials.common import (
     tabulated,
 )
 
-CASES = records.CASES | {"weak link": records.weak_link}
+CASES = records.CASES | {
+    "short members": records.short_members,
+    "slow driver, three lags": records.CASES["slow driver"],
+    "weak link": records.weak_link,
+}
+#: What a case adds to every call. With lags, the links at lag 0 are the ones measured.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "short members": {"over": ["time", "member"]},
+    "slow driver, three lags": {"lags": [0, 1, 2]},
+}
 
 #: The length at which power and the plain call's warning have a target.
 LENGTH = 600
@@ -63,13 +73,17 @@ def jobs(size: Size) -> Iterator[Job]:
 def _case(case: str, length: int, runs: int, rng: np.random.Generator) -> xr.Dataset:
     record = CASES[case](rng, length, runs)
     return joined(
-        labelled(measure(record, call), record=case, length=length, call=call) for call in CALLS
+        labelled(
+            measure(record, call, **OPTIONS.get(case, {})), record=case, length=length, call=call
+        )
+        for call in CALLS
     )
 
 
-def measure(record: records.Record, call: str) -> dict[str, float]:
+def measure(record: records.Record, call: str, **options: Any) -> dict[str, float]:
     """What one of `CALLS` makes of the runs of a case."""
-    result = estimate(record.data, sources=["x", "y"], targets=["x", "y"], **CALLS[call])
+    result = estimate(record.data, sources=["x", "y"], targets=["x", "y"], **CALLS[call], **options)
+    result = result.isel(lag=0, missing_dims="ignore")
     absent, link = result.sel(source="y", target="x"), result.sel(source="x", target="y")
     measures = {
         "false_links": significant(absent.pvalue),

@@ -41,7 +41,7 @@ LONG_NAMES = {
 def jobs(size: Size) -> Iterator[Job]:
     yield f"unrelated series, {SHORT} steps", partial(_bias, size.runs)
     for variables in size.white:
-        yield f"white noise, {variables} variables", partial(_white, variables, size.runs)
+        yield f"white noise, {variables} variables", partial(_white, variables, size.costly_runs)
 
 
 def _bias(runs: int, rng: np.random.Generator) -> xr.Dataset:
