@@ -153,3 +153,11 @@ def test_two_trending_series_are_flagged_and_one_is_not():
     for options in ({}, {"robust": True}):
         assert dataset(x).ret.transfer(**options).flag.values.tolist() == [1024, 1024, 0]
     assert not dataset(x).ret.anomalies(3, cycle=False).ret.transfer().flag.any()
+
+
+def test_a_trend_across_missing_rows_is_the_one_across_nan():
+    time = np.r_[0:30, 2000:2300]
+    ds = dataset(autoregression(0.3 * np.eye(2), 330) + 6 * (time > 30)[:, None])
+    ds = ds.assign_coords(time=time)
+    for each in (ds, ds.reindex(time=np.arange(2300))):
+        assert (each.ret.transfer().flag & 1024).all()

@@ -29,9 +29,16 @@ class Expansion:
     #: (i, term) for the drift Fi, and (i, k, term) for the diffusivity gik, where i and k run over
     #: the target's variables.
     coefficients: Array
-    #: If each source has a fit of its own: their coefficients (i, place), and the place of each
-    #: (source, number of a term).
-    by_source: tuple[Array, dict[tuple[int, int], int]] | None = None
+    #: With `memory`, each source's transfer comes from a fit of its own.
+    by_source: "BySource | None" = None
+
+
+class BySource(NamedTuple):
+    """The coefficients (i, place) of every source's own fit."""
+
+    coefficients: Array
+    #: The place of each (source, number of a term).
+    places: dict[tuple[int, int], int]
 
 
 class Dynamics(NamedTuple):

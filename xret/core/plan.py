@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from xret.core.bases import Conditional, basis_size
+from xret.core.bases import Conditional, Fourier, basis_size
 from xret.core.terms import Array, Equation, Group, Term
 
 #: Points of a specific-transfer curve, unless the caller gives them.
@@ -77,6 +77,11 @@ class Plan:
     def present(self) -> list[int]:
         """The variables without a lag, whose positions are also the numbers of their series."""
         return [series for series, lag in self.state if not lag]
+
+    @property
+    def period(self) -> float | None:
+        """The targets' period, if they are angles."""
+        return next((each.period for each in self.conditional if isinstance(each, Fourier)), None)
 
     @property
     def lags(self) -> list[int]:

@@ -1,6 +1,6 @@
 """One cell's variables at its samples: centred and scaled, and multiplied into terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -54,6 +54,7 @@ class System:
 
     def __init__(self, plan: Plan) -> None:
         self.samples = samples = Samples(partial(_hann, plan.taper) if plan.taper else None)
+        self._plan = plan
         self._series, self._lags = np.array(plan.state).T
         # Measured from its first sample a constant is exactly 0, and a large offset cancels.
         origin = samples.read_first(self._series, -self._lags)
@@ -76,11 +77,33 @@ class System:
     def values(self, raw: Array) -> Values:
         return Values(raw, (raw - self.centre) * (1 / self.scale))
 
-    def extended(self, scaled: Array, like: Array) -> Values:
-        """The start of each sample with more variables, in the units of the variables `like`."""
+    def extended(self, scaled: Array, like: Array, within_range: bool) -> Values:
+        """The start of each sample with more variables, in the units of the variables `like`.
+
+        `within_range` keeps their raw values among those variables' own, where terms are defined.
+        """
         raw = self.centre[like] + self.scale[like] * scaled
+        if within_range:
+            raw = np.clip(raw, *self.extremes(like))
         start = self.start
         return Values(np.concatenate([start.raw, raw]), np.concatenate([start.scaled, scaled]))
+
+    def extremes(self, variables: Iterable[int]) -> Array:
+        """(2, variable): the least and the greatest values over the samples."""
+        return np.stack([self.quantiles(each, [0, 1]) for each in variables], axis=1)
+
+    def short_way_round(self, changes: Array, variables: list[int]) -> Array:
+        """Changes (..., variable) of scaled variables, less any jump of a periodic target.
+
+        Values that span more than a period were never wrapped, and stay as they are.
+        """
+        period = self._plan.period
+        if period is None:
+            return changes
+        low, high = self.extremes(variables)
+        is_wrapped = np.isin(variables, self._plan.target_variables) & (high - low <= period)
+        turn = is_wrapped * period / self.scale[variables]
+        return changes + turn * (changes < -turn / 2) - turn * (changes > turn / 2)
 
     def quantiles(self, variable: int, levels: Sequence[float]) -> Array:
         """Quantiles of a variable over the samples, in its own units."""

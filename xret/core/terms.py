@@ -22,6 +22,10 @@ class Function(Protocol):
     def __call__(self, x: Array) -> Array:
         """The values at `x`, in the shape of `x`."""
 
+    @property
+    def is_identity(self) -> bool:
+        """Whether the function is x itself."""
+
     def __hash__(self) -> int:
         """The same for equal functions."""
 
@@ -47,8 +51,11 @@ class Term(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        """Whether this is a scaled variable itself."""
-        return len(self.factors) == 1 and self.factors[0][1] == 1
+        """Whether this is a variable itself, scaled or in its own units."""
+        if len(self.factors) != 1:
+            return False
+        factor = self.factors[0][1]
+        return factor == 1 if isinstance(factor, int) else factor.is_identity
 
     @property
     def variables(self) -> tuple[int, ...]:

@@ -199,6 +199,9 @@ def _check_together(options: Options, implied: set[str]) -> None:
         for name, value in scheme.requires.items():
             if getattr(options, name) != value:
                 raise XretError(f'scheme="{scheme.name}" needs {name}="{value}". Give that too.')
+    if isinstance(options.conditional, Fourier):
+        reason = "its controls are linear in the past, which means nothing for an angle."
+        _refuse(options, "memory", f"with xret.Fourier, {reason}{cure('memory')}")
     if options.window is None:
         _refuse(options, "taper", "it weights the steps of a window. Give window= too.")
     has_list = any(isinstance(basis, tuple) for basis in (options.drift, options.diffusion))

@@ -9,7 +9,6 @@ import xarray as xr
 
 from xret.core.engine.timeline import Timeline
 from xret.core.fit.pvalues.memory import STEPS_TRIED
-from xret.core.flags import SHORTEST_PAST
 from xret.core.table import SCHEMES
 from xret.errors import XretError
 from xret.labelled.automatic import LONGEST_MEMORY
@@ -20,6 +19,10 @@ from xret.time.axis import TimeAxis, read_axis
 
 #: The share of equally weighted samples that gives a mean as precise as Hann's weights do.
 _HANN_WORTH = 2 / 3
+
+#: With `memory`, the first steps of each pooled member serve only as past. A step without one lets
+#: a little of a false link through, which matters little in one record but adds up over members.
+_RUN_IN = 6
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,10 @@ def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options)
     offsets = (0,) if options.scheme is None else SCHEMES[options.scheme].stencil.offsets
     required = max(lag for _, lag in state.copies) - min(offsets)
     memory = LONGEST_MEMORY if isinstance(options.memory, str) else options.memory
-    reach = max(required + STEPS_TRIED, memory or 0)
+    run_in = _RUN_IN if memory and pooled else 0
+    reach = max(required + STEPS_TRIED, memory or 0, 2 * run_in)
     timeline, labels = _timeline(axis, options, dim in over, reach, max(offsets))
-    if memory and pooled:  # Each member starts afresh, where a single record does so only once.
-        run_in = min(max(len(axis.position) // 2, SHORTEST_PAST), 2 * SHORTEST_PAST)
-        timeline = replace(timeline, run_in=run_in)
+    timeline = replace(timeline, run_in=run_in)
     steps = len(axis.position) - max(required, timeline.run_in) - max(offsets)
     steps = min(steps, timeline.width or steps)
     candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
@@ -123,9 +125,7 @@ def _timeline(
     if window is None and over_time:
         if options.stride not in (None, 1):
             raise XretError("stride= is the distance between windows. Give window= too.")
-        # No sample spans a gap, so a long one need not be filled.
-        jumps = np.minimum(np.diff(axis.position, prepend=0), reach + 2)
-        return Timeline(axis.order, np.cumsum(jumps)), None
+        return Timeline(axis.order, axis.position, reach=reach).with_short_gaps(), None
     if window is None:
         origins = np.arange(0, last + 1 - ahead, stride)
         return Timeline(axis.order, axis.position, origins, 1, reach), axis.label(origins)

@@ -42,6 +42,10 @@ class Formula:
             return np.asarray(values)
         return np.full(x.shape, values)  # never the caller's own array
 
+    @property
+    def is_identity(self) -> bool:
+        return self.node.text == "x"
+
     def derivative(self) -> "Formula":
         return Formula(ex.derivative(self.node, "x"))
 

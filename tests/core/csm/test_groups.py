@@ -85,6 +85,13 @@ def test_a_linear_map_within_a_group_changes_nothing(verb, options):
         assert_allclose(second[name], first[name], rtol=1e-4, atol=1e-7, err_msg=name)
 
 
+def test_nor_does_it_change_a_link_between_two_other_variables():
+    x = nonlinear(400, 4)
+    mixed = np.column_stack([x[:, :2] @ [[2, 1], [-3, 0.5]], x[:, 2:]])
+    results = (dataset(each).ret.transfer(groups={"a": ["x", "y"]}) for each in (x, mixed))
+    assert_allclose(*(each.pvalue for each in results), rtol=1e-6)
+
+
 def test_a_link_with_no_linear_part():
     model = xret.models.potential(alpha_nl=1)
     ds = model.simulate(2500, 0.04, members=60, seed=0, substeps=8)

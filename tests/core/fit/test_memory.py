@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
 
+import xret
 from tests import oracle
 from tests.series import autoregression, dataset, nonlinear, refuse_to_compute, snapshots
 
@@ -111,7 +112,7 @@ def test_a_member_has_no_past_in_another():
         [np.pad(x[:, k], ((20, 0), (0, 0)), constant_values=np.nan) for k in range(3)]
     )
     pooled = dataset(x, ("time", "member")).ret.transfer(robust=True, over=["time", "member"])
-    run_in = xr.DataArray(np.arange(420) % 140 < 28, dims="time")
+    run_in = xr.DataArray(np.arange(420) % 140 < 26, dims="time")
     single = dataset(apart).ret.transfer(memory=16, debias=True, where=~run_in)
     for name in single:
         assert_allclose(pooled[name], single[name], atol=1e-9, err_msg=name)
@@ -200,3 +201,45 @@ def test_a_record_of_winters_alone_is_flagged(means):
     ds = means.isel(run=0)
     assert (ds.isel(time=winter).ret.transfer(robust=True).flag & 4096).all()
     assert not ds.ret.transfer(robust=True, where=xr.DataArray(winter, dims="time")).flag.any()
+
+
+def test_padding_members_with_nan_changes_nothing():
+    x = nonlinear(9, 2, runs=(150,))
+    padded = np.pad(x, ((10, 6), (0, 0), (0, 0)), constant_values=np.nan)
+    first, second = (
+        dataset(each, ("time", "member")).ret.transfer(memory=4, over=["time", "member"])
+        for each in (x, padded)
+    )
+    assert first.n_samples == 300
+    xr.testing.assert_allclose(first, second, atol=1e-9)
+
+
+@pytest.mark.parametrize("offset", [0, 300])
+def test_listed_terms_equal_a_degree_whatever_the_offset(offset):
+    ds = dataset(nonlinear(600, 2))
+    listed = (ds + offset).ret.transfer(drift=["1", "x", "y", "x**2", "x*y", "y**2"], memory=8)
+    assert_allclose(listed.transfer_drift, ds.ret.transfer(memory=8).transfer_drift, rtol=1e-3)
+
+
+def test_a_twin_stays_where_its_terms_are_defined():
+    ds = dataset(nonlinear(600, 2))
+    options = {"drift": ["1", "x", "log(y)"], "diffusion": 0, "targets": "x", "memory": 4}
+    assert ds.assign(y=np.exp(ds.y)).ret.transfer(**options).pvalue.sel(source="y") < 0.001
+
+
+def test_debias_restores_the_noise_that_a_fit_absorbs():
+    ds = dataset(autoregression(0.5 * np.eye(3), 61, runs=(500,)), RUNS)
+    plain, debiased = (ds.ret.fit(method="linear", debias=each) for each in (False, True))
+    assert plain.diffusivity.mean() < 0.95
+    assert float(debiased.diffusivity.mean()) == pytest.approx(1, rel=0.015)
+
+
+def test_an_angle_remembers_the_same_wherever_it_is_wrapped():
+    x = 0.3 * nonlinear(300, 2)
+    options = {"conditional": xret.Fourier(2, 2 * np.pi), "targets": "x", "diffusion": 0}
+    options["drift"] = ["1", "sin(x)", "cos(x)", "y"]
+    ds = dataset(x)
+    wrapped = ds.assign(x=ds.x % (2 * np.pi))
+    assert_allclose(*(each.ret.transfer(**options).pvalue_memory for each in (ds, wrapped)))
+    with pytest.raises(xret.XretError, match="nothing for an angle"):
+        wrapped.ret.transfer(memory=4, **options)

@@ -51,10 +51,10 @@ class ConditionalMeans:
         # of s on the basis needs no density.
         mean_slopes = samples.mean(basis.slopes)
         #: (i, function): the coefficients of the score along each of the target's variables.
-        self.score = self.from_products(-mean_slopes)
+        self.score_coefficients = self.from_products(-mean_slopes)
         # The Fisher information mean(s²), over that of a Gaussian with the same covariance.
         x = system.start.scaled[list(target)]
-        information = self.score @ -mean_slopes.T
+        information = self.score_coefficients @ -mean_slopes.T
         self._roughness = (information * samples.mean_product(x, x)).sum() / len(target)
 
     def from_products(self, products: Array) -> Array:

@@ -16,16 +16,17 @@ from xret.core.terms import Array, Group, Term
 _ONE = np.ones(1)
 
 
-def self_additive(gamma: Array, averages: Array) -> Array:
+def self_additive(gamma: Array, mean_s_s_psi: Array) -> Array:
     """Eq. 14: ½·mean(g·s²), the spreading by noise. s = (log ρ)′ is the score of the density.
 
-    With g = Σt γt·Ψt, the samples give averages[i, k, t] = mean(si·sk·Ψt).
+    With g = Σt γt·Ψt, the samples need only give mean_s_s_psi[i, k, t] = mean(si·sk·Ψt).
+    `own_terms` takes that mean, with s from the `score_coefficients` of `ConditionalMeans`.
 
     >>> # A Gaussian of variance 4 has mean(s²) = 1/4. Under g = 3 this gives g/(2·variance).
     >>> float(self_additive(np.array([[[3.0]]]), np.array([[[0.25]]])))
     0.375
     """
-    return (gamma * averages).sum() / 2
+    return (gamma * mean_s_s_psi).sum() / 2
 
 
 def self_multiplicative(m_g: Array, mean_bends: Array, joint_noise: Array) -> Array:
@@ -73,11 +74,13 @@ def own_terms(
     """Take the means that the three formulas above need, and apply them."""
     basis, gamma = means.basis(system.start), dynamics.diffusivity.coefficients
     terms = system.start.terms(dynamics.diffusivity.terms)
-    score = means.score @ basis.values
+    score = means.score_coefficients @ basis.values
     additive = self_additive(gamma, average.of(score[:, None] * score, terms))
     # The jackknife must also move the score's coefficients, which it does to first order.
     sensitivity = average.of((gamma @ terms) @ score, basis.values)
-    additive = additive + in_replicates((sensitivity * (means.score - fixed(means.score))).sum())
+    additive = additive + in_replicates(
+        (sensitivity * (means.score_coefficients - fixed(means.score_coefficients))).sum()
+    )
 
     m_g = means.from_products(gamma @ system.samples.mean_product(terms, basis.values))
     multiplicative = self_multiplicative(m_g, average.of(basis.bends, _ONE)[..., 0], joint_noise)

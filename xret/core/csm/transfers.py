@@ -16,20 +16,20 @@ from xret.core.csm.means import ConditionalMeans
 from xret.core.terms import CONSTANT, Array, Group, Term
 
 
-def term_transfers(theta: Array, m_b: Array, m_c: Array, averages: Array) -> Array:
+def term_transfers(theta: Array, m_b: Array, m_c: Array, mean_a_slope_phi: Array) -> Array:
     """Eq. 37: θ·mean(a·m[c]·m[b]′), the transfer that each of some terms t carries.
 
     The conditional means are m[b] = Σk m_b[t, k]·φk and m[c] = Σl m_c[t, l]·φl. So all that is
-    needed from the samples is averages[..., i, k, l] = mean(a·φk′·φl). The index i runs over the
-    target's variables: each has its own equation theta[i, t], and its own derivative.
+    needed from the samples is mean_a_slope_phi[..., i, k, l] = mean(a·φk′·φl). The index i runs
+    over the target's variables: each has its own equation theta[i, t], and its own derivative.
 
     Only the source's factor is differentiated, so terms of the target alone transfer nothing.
 
     >>> # For a linear drift 0.5·y, and m[y] = 0.4·x in the basis (1, x), this is eq. 34.
-    >>> term_transfers([[0.5]], [[0, 0.4]], [[1]], averages=[[[0], [1]]])
+    >>> term_transfers([[0.5]], [[0, 0.4]], [[1]], mean_a_slope_phi=[[[0], [1]]])
     array([0.2])
     """
-    return np.einsum("tk,...ikl,tl,it->t...", m_b, averages, m_c, theta)
+    return np.einsum("tk,...ikl,tl,it->t...", m_b, mean_a_slope_phi, m_c, theta)
 
 
 def drift_transfers(
@@ -66,18 +66,18 @@ def _transfers(
         if has_c:
             factors = factors * means.basis(average.values).values
             m_c = means.of([each.c for each in splits])
-        averages = average.of(derivatives, factors[..., None, :])
+        mean_a_slope_phi = average.of(derivatives, factors[..., None, :])
         carried = term_transfers(
-            expansion.coefficients[:, [each.term for each in splits]], m_b, m_c, averages
+            expansion.coefficients[:, [each.term for each in splits]], m_b, m_c, mean_a_slope_phi
         )
         # Eq. 42: the synergy is the joint transfer (eqs. 13 and 19) less the single ones.
         signs = np.array([each.sign_in_synergy for each in splits])
         if signs.any():
             synergy = synergy + signs @ carried
         if expansion.by_source is not None:
-            coefficients, places = expansion.by_source
+            coefficients, places = expansion.by_source.coefficients, expansion.by_source.places
             own = [places.get((each.source, each.term), 0) for each in splits]
-            carried = term_transfers(coefficients[:, own], m_b, m_c, averages)
+            carried = term_transfers(coefficients[:, own], m_b, m_c, mean_a_slope_phi)
         belongs = np.equal.outer(range(len(groups)), [each.source for each in splits])
         singles = singles + belongs @ carried
     return singles, synergy

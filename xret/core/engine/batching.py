@@ -42,7 +42,7 @@ class Record:
         """Every estimate, even one with no sample, in batches of about `most` or fewer."""
         timeline, n_windows, n_cells = self._timeline, self.shape[0], prod(self.shape[1:])
         width = timeline.width or timeline.length
-        clock = np.tile(np.arange(timeline.length, dtype=float), self._members)[:, None]
+        clock = np.tile(timeline.clock, self._members)[:, None]
         first_window = np.arange(self._members)[:, None] * timeline.length + np.arange(width)
         candidates = first_window.ravel()
         # Many windows of a few cells would leave the compiled engine's lanes empty.
@@ -50,7 +50,8 @@ class Record:
         for cells in _parts(n_cells, cells_at_once):
             series = [timeline.regular(each[cells], each.dtype, np.nan) for each in self._series]
             valid = _complete_steps(series, self._required)
-            valid[:, : timeline.run_in] = False
+            for each in series if timeline.run_in else ():
+                valid = valid & _has_past(each, timeline.run_in)
             if self._keep is not None:
                 valid = valid & timeline.regular(self._keep[cells], np.dtype(bool), False)
             places = np.arange(n_cells)[cells]
@@ -97,6 +98,15 @@ def _complete_steps(series: Sequence[Array], required: Sequence[Sequence[int]]) 
     valid = np.zeros((members, length, inside.shape[2]), dtype=bool)
     valid[:, first : max(first, last)] = inside
     return valid
+
+
+def _has_past(values: Array, steps: int) -> Array:
+    """Where a series (member, time, cell) has a value from `steps` to twice as many before."""
+    finite = np.isfinite(values)
+    found = np.zeros(values.shape, dtype=bool)
+    for back in range(steps, 2 * steps + 1):
+        found[:, back:] |= finite[:, :-back]
+    return found
 
 
 def _patterns(valid: Array, n_cells: int) -> tuple[Array, Array]:

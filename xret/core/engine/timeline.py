@@ -18,8 +18,10 @@ class Timeline:
     width: int = 0
     #: How many steps before its start a sample looks.
     reach: int = 0
-    #: The first steps of the record, which serve only as the past of later ones.
+    #: A step is a sample only if every series has a value from this many to twice as many before.
     run_in: int = 0
+    #: The rows' true step numbers, where `position` has had its gaps shortened.
+    true_position: Array | None = None
 
     @property
     def n_windows(self) -> int:
@@ -32,6 +34,19 @@ class Timeline:
             return int(self.position[-1]) + 1
         return int(self.origins[-1]) + self.width + 1
 
+    @property
+    def clock(self) -> Array:
+        """The true number of each step from 0 to `length`."""
+        steps = np.arange(self.length, dtype=float)
+        if self.true_position is None:
+            return steps
+        return np.interp(steps, self.position, self.true_position)
+
+    def with_short_gaps(self) -> "Timeline":
+        """No sample looks across a gap longer than its reach, so the rest need not be filled."""
+        jumps = np.minimum(np.diff(self.position, prepend=0), self.reach + 2)
+        return replace(self, position=np.cumsum(jumps), true_position=self.position)
+
     def windows(self, origins: Array) -> "Timeline":
         """Only some windows, and only the rows that they read."""
         start = max(int(origins[0]) - self.reach, 0)
@@ -40,13 +55,7 @@ class Timeline:
         if not (isinstance(self.order, slice) and self.order == slice(None)):
             order = np.arange(len(self.position))[self.order][order]
         position = self.position[first:last] - start
-        return replace(
-            self,
-            order=order,
-            position=position,
-            origins=origins - start,
-            run_in=max(self.run_in - start, 0),
-        )
+        return replace(self, order=order, position=position, origins=origins - start)
 
     def regular(self, values: Array, dtype: np.dtype, fill: float) -> Array:
         """`values` (member, row, cell) in time order, with `fill` in the missing rows."""

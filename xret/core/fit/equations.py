@@ -8,7 +8,6 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from xret.core.answers import Dynamics, Expansion, Output
-from xret.core.bases import Fourier
 from xret.core.engine import call, fixed, in_replicates, whitener
 from xret.core.fit import pvalues
 from xret.core.fit.checks import missing_past, negative_diffusivity, residual_checks, trending
@@ -71,17 +70,19 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
     # A step mean shares noise with the residual that follows it. Squared, that shared part would
     # pass for noise that depends on the state. So where the residuals overlap, the diffusivity
     # takes its shape from those of least squares, and only its size from the scheme's own.
-    shaping = least_squares if stencil.noise_correlation else drift
-    noise = noise_from(shaping, plan.diffusion)
+    shape_fit = least_squares if stencil.noise_correlation else drift
+    noise = noise_from(shape_fit, plan.diffusion)
     links = None if memory is None else memory.links(drift)
 
     theta = regressions(plan.drift, stencil, memory).of_the_terms(drift.coefficients)
     gamma = regressions(plan.diffusion, Stencil(), None).of_the_terms(noise.coefficients)
+    if plan.debias:
+        gamma = gamma * drift.regression.absorbed_noise_gain
     dynamics = []
     for own in plan.target_rows:
         g = gamma[np.array([[pairs.index((min(i, k), max(i, k))) for k in own] for i in own])]
         if stencil.instruments is not None:
-            g = stencil.noise_gain * _resized(g, shaping, drift, own)
+            g = stencil.noise_gain * _rescaled(g, shape_fit, drift, own)
         by_source = None if links is None else links.coefficients_of(own)
         target_drift = Expansion(plan.drift, theta[own], by_source)
         dynamics.append(Dynamics(target_drift, Expansion(plan.diffusion, g)))
@@ -104,7 +105,7 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
             # nonlinear term of the drift would look like noise that depends on the state. And
             # without a constant, any positive term would be needed to stand in for it.
             terms = tuple(dict.fromkeys((*plan.diffusion, CONSTANT)))
-            same = shaping is least_squares and terms == plan.diffusion
+            same = shape_fit is least_squares and terms == plan.diffusion
             tested = noise if same else noise_from(least_squares, terms)
             outputs |= pvalues.drift_pvalues(system, plan, drift, links, overlap)
             outputs |= pvalues.noise_pvalues(replace(plan, diffusion=terms), drift, tested, overlap)
@@ -121,21 +122,13 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
 def tendencies(system: System, plan: Plan, variables: list[int]) -> Array:
     """The change of some variables over the step."""
     change = system.at(1).scaled[variables] - system.start.scaled[variables]
-    if not plan.conditional or not isinstance(plan.conditional[0], Fourier):
-        return change
-    # The short way round: undo a jump of more than half a period, up or down. Values that span
-    # more than a period were never wrapped, and stay as they are.
-    low, high = np.stack([system.quantiles(each, [0, 1]) for each in variables], axis=1)
-    period = plan.conditional[0].period
-    is_periodic = np.isin(variables, plan.target_variables) & (high - low <= period)
-    period = is_periodic * period / system.scale[variables]
-    return change + period * (change < -period / 2) - period * (change > period / 2)
+    return system.short_way_round(change, variables)
 
 
-def _resized(gamma: Array, shaping: Solution, drift: Solution, rows: list[int]) -> Array:
+def _rescaled(gamma: Array, shape_fit: Solution, drift: Solution, rows: list[int]) -> Array:
     """Rescale a diffusivity (i, k, term), fitted to one set of residuals, to the drift's own."""
     mean_product = drift.regression.samples.mean_product
-    fitted = mean_product(shaping.residuals[rows], shaping.residuals[rows])
+    fitted = mean_product(shape_fit.residuals[rows], shape_fit.residuals[rows])
     own = mean_product(drift.residuals[rows], drift.residuals[rows])
     # Unlike those of least squares, these residuals change size with θ, at first order.
     slopes = fixed(mean_product(drift.regression.columns, drift.residuals[rows]))

@@ -71,6 +71,8 @@ def _fit(system: System, plan: Plan, stencil: Stencil) -> Fitted:
     step = forward.drift.regression.solve(tendencies(system, plan, plan.present))
     propagator = np.eye(n) + step.coefficients[:, 1:]
     covariance = samples.mean_product(step.residuals, step.residuals)
+    if plan.debias:
+        covariance = covariance * step.regression.absorbed_noise_gain
     found = call(continuous, propagator, step.coefficients[:, 0], covariance, shape=(n, 2 * n + 1))
     theta, g = found[:, : n + 1], found[:, n + 1 :]
     dynamics = [
@@ -82,8 +84,11 @@ def _fit(system: System, plan: Plan, stencil: Stencil) -> Fitted:
     checks = [
         *forward.checks,
         (Flag.NO_LOGARITHM, missing),
-        # Without some block there is none, so the estimate is on the brink and has no error.
-        (Flag.ILL_DETERMINED, sum_over_blocks(replicates(missing)) > 0),
+        # Without some block there is none, so neither an error nor a bias can be found.
+        (
+            Flag.NO_LOGARITHM if plan.debias else Flag.ILL_DETERMINED,
+            sum_over_blocks(replicates(missing)) > 0,
+        ),
         (Flag.NEGATIVE_DIFFUSIVITY, np.stack([each.min() < 0 for each in variances])),
     ]
 
@@ -114,7 +119,7 @@ def _pvalues(plan: Plan, step: Solution, propagator: Array, theta: Array) -> Arr
                 x[entries].reshape(len(chosen), len(own), -1) for x in (drift, influence)
             )
             variance = samples.sampling_covariance(effect, effect)
-            variance = variance * (samples.count / (samples.count - n - 1))
+            variance = variance * regression.absorbed_noise_gain
             # Without noise, what is only rounding error must not pass for a link.
             statistic = squared_distance(
                 estimate, variance + EXACT_FIT * np.eye(estimate.shape[-1])

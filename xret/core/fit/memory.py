@@ -20,8 +20,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xret.core.answers import BySource
 from xret.core.checks import pivot_checks
-from xret.core.engine import pivots
+from xret.core.engine import fixed, pivots
 from xret.core.fit.links import Links, terms_by_source, unique_parts
 from xret.core.fit.regression import RIDGE, Regression, Solution, leverage
 from xret.core.flags import Checks
@@ -60,8 +61,8 @@ class LinkFits:
     coefficients: Array
     places: dict[tuple[int, int], int]
 
-    def coefficients_of(self, responses: list[int]) -> tuple[Array, dict[tuple[int, int], int]]:
-        return self.coefficients[responses], self.places
+    def coefficients_of(self, responses: list[int]) -> BySource:
+        return BySource(self.coefficients[responses], self.places)
 
 
 class Memory:
@@ -164,5 +165,8 @@ class Memory:
                 Term(tuple((twin_of.get(v, v), factor) for v, factor in term.factors))
                 for term in own_terms
             ]
-        extended = system.extended(twins.reshape(-1), like=members.ravel())
-        return extended.terms(renumbered).reshape(len(sources), -1)
+        in_own_units = any(term.in_own_units for term in renumbered)
+        extended = system.extended(twins.reshape(-1), members.ravel(), in_own_units)
+        values = extended.terms(renumbered).reshape(len(sources), -1)
+        # A large mean would pass for a large variance where the ridge is added.
+        return values - fixed(system.samples.mean(values)) if in_own_units else values

@@ -59,6 +59,14 @@ class Regression:
     def leverage(self) -> Array:
         return leverage(self.normal, self.explained)
 
+    @property
+    def absorbed_noise_gain(self) -> Array:
+        """N/(N − columns): a fit absorbs part of the noise, and this restores its variance.
+
+        The jackknife cannot see that bias, since its replicates share the residuals.
+        """
+        return self.samples.count / (self.samples.count - len(self.columns))
+
     def solve(self, responses: Array) -> "Solution":
         if self._instruments is None:
             right = self.samples.mean_product(self.columns, responses)

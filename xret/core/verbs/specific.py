@@ -31,7 +31,7 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
         curves["stderr"] = Output(_LINK_CURVE, findings.jackknife.error(curves["transfer"].values))
 
     # A regression says nothing beyond the values that the target took.
-    low, high = np.stack([system.quantiles(each, [0, 1]) for each in variables], axis=1)[..., None]
+    low, high = system.extremes(variables)[..., None]
     outside = (points < low) | (points > high)
     outputs = {
         name: Output(axes, np.where(outside, np.nan, values))

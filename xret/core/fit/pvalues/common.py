@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from xret.core.engine import BLOCKS, Samples, whitener
+from xret.core.engine import BLOCKS, Samples, inverse, whitener
 from xret.core.terms import Array
 
 #: The least share of a sample's noise that is taken to be left in its residual.
@@ -17,6 +17,17 @@ _LEAST_LEFT = 0.1
 def squared_distance(score: Array, variance: Array) -> Array:
     """scoreᵀ·variance⁻¹·score, for (..., q) and (..., q, q)."""
     return (np.einsum("...ij,...j->...i", whitener(variance), score) ** 2).sum(axis=-1)
+
+
+def distance_in_coefficients(information: Array, score: Array, variance: Array) -> Array:
+    """`squared_distance` of scores (s, r, q), by way of the coefficients that they give.
+
+    It is the same, unless a lagged covariance has left the variance with a negative direction.
+    The term that shows it is then dropped, and this makes that one of the equation's own terms.
+    """
+    to_coefficients = inverse(information)
+    variance = to_coefficients[:, None] @ variance @ to_coefficients[:, None]
+    return squared_distance(score @ to_coefficients, variance)
 
 
 def covariance_of_scores(samples: Samples, columns: Array, variances: Array) -> Array:

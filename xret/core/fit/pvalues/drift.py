@@ -14,6 +14,7 @@ from xret.core.fit.pvalues.common import (
     by_size,
     cauchy_combination,
     covariance_of_scores,
+    distance_in_coefficients,
     joint_pvalue,
     lagged_covariance,
     link_table,
@@ -35,23 +36,20 @@ _MEMORY_COST = 10
 _TARGET_COST = 3
 
 
-def score_test(score: Array, variance: Array, linear_too: bool) -> Array:
+def score_test(score: Array, variance: Array, together: Array, linear_too: bool) -> Array:
     """The p-value of scores (..., q) of mean zero and the given `variance` (..., q, q).
 
-    A link often lies in one term, which the others dilute. So the test of all the terms together
-    is merged with that of the best one, and with `linear_too` that of the first.
+    `together` is the chi-squared statistic of them all. A link often lies in one term, which the
+    others dilute. So that test is merged with the best term's, and with `linear_too` the first's.
     """
     q = score.shape[-1]
-    each = score**2 / np.linalg.diagonal(variance)
-    each = np.where(np.linalg.diagonal(variance) > 0, each, 0)
     if q == 1:
-        return erfc(np.sqrt(each[..., 0] / 2))
-    together = chdtrc(q, squared_distance(score, variance))
+        return erfc(np.sqrt(together / 2))
+    each = np.fmax(score**2 / np.linalg.diagonal(variance), -1)  # A NaN must not be the best.
     least = erfc(np.sqrt(each.max(axis=-1) / 2))
     best = -np.expm1(q * np.log1p(-least))  # Šidák's correction for the choice among q
-    if linear_too:
-        return cauchy_combination(together, best, erfc(np.sqrt(each[..., 0] / 2)))
-    return cauchy_combination(together, best)
+    first = [erfc(np.sqrt(np.maximum(each[..., 0], 0) / 2))] if linear_too else []
+    return cauchy_combination(chdtrc(q, together), best, *first)
 
 
 def drift_pvalues(
@@ -66,11 +64,11 @@ def drift_pvalues(
         sets = fits.sets
     persistence = _persistence(system, plan)
     sizes = samples.mean(drift.responses**2)
+    single = len(plan.groups) == len(plan.state)
     parts = []
     for links in sets:
         n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
         for targets, rows in by_size(plan.target_rows):
-            single = rows.shape[1] == 1 and len(plan.groups[links.sources[0]]) == 1
             cost = min(len(plan.state), _MEMORY_COST)
             cost += 0 if single and not links.has_memory else _TARGET_COST * rows.shape[1]
             own = persistence[[plan.targets[k] for k in targets]]
@@ -94,16 +92,19 @@ def _between_variables(
     # The samples spent on the other columns leave residuals that are too small.
     inflation = (inflation * samples.count / (samples.count - links.n_others))[..., None, None]
     variance = covariance_of_scores(samples, links.unique, residuals**2) * inflation
-    p = score_test(score, variance, linear_too)
+    p = score_test(score, variance, squared_distance(score, variance), linear_too)
     if overlap:
         lagged = lagged_covariance(samples, links.unique[:, None] * residuals[:, :, None])
-        p = np.fmax(p, score_test(score, variance + lagged * inflation, linear_too))
+        raised = variance + lagged * inflation
+        together = distance_in_coefficients(links.information, score, raised)
+        p = np.fmax(p, score_test(score, raised, together, linear_too))
     if linear_too:
         # Where a very slow source follows the target, the bias of a short record in its linear term
         # passes for a link. The jackknife's correction is noisy, so it may only raise a p-value.
         linear = links.coefficients[:, rows, :1]
         correction = (samples.jackknife.debiased(linear) - linear) * links.information[:, None, 0]
-        p = np.fmax(p, score_test(score + correction, variance, linear_too))
+        score = score + correction
+        p = np.fmax(p, score_test(score, variance, squared_distance(score, variance), linear_too))
     return p
 
 

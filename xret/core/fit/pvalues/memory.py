@@ -37,9 +37,12 @@ def _own_past(system: System, plan: Plan) -> Array:
     used = {lag - offset for lag in plan.lags for offset in plan.offsets}
     steps = [step for step in range(len(used) + STEPS_TRIED) if step not in used][:STEPS_TRIED]
     values, _ = system.samples.read_past(np.array(variables)[:, None], steps)
-    past = np.stack([values[:, 0], values[:, 1:].sum(axis=1) * (1 / (STEPS_TRIED - 1))], axis=1)
-    earliest = system.at(min(plan.offsets)).raw[variables, None]
-    changes = (past - earliest) * (1 / system.scale[variables, None])
+    earliest, gain = system.at(min(plan.offsets)).raw[variables], 1 / system.scale[variables]
+    if plan.period is not None:
+        turned = system.short_way_round((values.T - earliest) * gain, variables)
+        values = (earliest + turned / gain).T
+    past = np.stack([values[:, 0], values[:, 1:].sum(axis=1) * (1 / (STEPS_TRIED - 1))])
+    changes = ((past - earliest) * gain).T
     there = np.isfinite(changes) & (system.samples.clock >= [steps[0], steps[-1]])
     return np.where(there, changes, 0)
 
@@ -51,7 +54,6 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
     slopes = samples.mean_product(past, regression.columns) @ regression.inverse
     unique = past - slopes @ regression.explained
 
-    inflation = samples.count / (samples.count - len(regression.columns))
     exact = samples.mean(drift.residuals**2) <= EXACT_FIT * samples.mean(drift.responses**2)
     parts = []
     for targets, rows in by_size(plan.target_rows):
@@ -67,7 +69,9 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
                 variance = variance + lagged_covariance(samples, columns * residuals)
                 statistic = np.clip(squared_distance(score, variance), 0, statistic)
             tested = (np.linalg.diagonal(variance) > 0).sum(axis=1)
-            p = np.where(tested > 0, chdtrc(tested, statistic / inflation), np.nan)
+            p = np.where(
+                tested > 0, chdtrc(tested, statistic / regression.absorbed_noise_gain), np.nan
+            )
         # Where the fit is exact, there is only rounding error to test.
         parts.append(([0], targets, np.where(exact[rows].all(axis=1), 1.0, p)[None]))
     return {"pvalue_memory": Output(TARGET, link_table(parts, [0], len(plan.targets))[0])}

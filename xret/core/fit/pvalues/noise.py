@@ -15,6 +15,7 @@ from xret.core.fit.links import Links, links_in, terms_by_source
 from xret.core.fit.pvalues.common import (
     by_size,
     covariance_of_scores,
+    distance_in_coefficients,
     joint_pvalue,
     lagged_covariance,
     link_table,
@@ -98,7 +99,9 @@ def _to_variables(noise: Solution, links: Links, rows: Array, overlap: bool) -> 
     if overlap:
         of_terms = lagged_covariance(samples, links.unique)[:, None]
         variance = variance + of_terms * lagged_covariance(samples, residuals[..., None]) * (n / 2)
-        statistic = np.clip(squared_distance(score, variance), 0, statistic)
+        statistic = np.minimum(
+            distance_in_coefficients(links.information, score, variance), statistic
+        )
 
     # Heavy tails in both the terms and the squares add to the statistic's variance of 2q.
     of_terms = samples.mean(leverage(links.information, links.unique) ** 2)[:, None] - q * (q + 2)
