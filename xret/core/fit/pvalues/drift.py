@@ -26,14 +26,22 @@ from xret.core.plan import Plan
 from xret.core.system import System
 from xret.core.terms import Array
 
-#: Two slow series seem related more often than their length suggests. In simulations of unrelated
-#: red noise the statistic grows by about their shared memory over the length, once for each
-#: variable up to this many. It doubles at most, for random walks.
-_MEMORY_COST = 10
 
-#: It grows so many times more for each variable of the target. That matters where one test holds
-#: many coefficients, or the series are very slow. The paper's estimator is left without it.
-_TARGET_COST = 3
+def _slowness_cost(plan: Plan, links: Links, target_size: int, n_linear: int) -> int:
+    """Two slow series seem related more often than their length suggests.
+
+    In simulations of unrelated red noise the statistic grows by about their shared memory over the
+    length, this many times. It doubles at most, for random walks.
+    """
+    cost = min(len(plan.state), 10)
+    has_groups = len(plan.groups) < len(plan.state)
+    # The rest is small for one link in the paper's estimator, which is left without it. It matters
+    # where one test holds many coefficients, or for the very slow series that `memory` is for.
+    if has_groups or links.has_memory:
+        cost += 3 * target_size
+    if has_groups and links.has_memory:
+        cost += 2 * (links.terms.shape[1] - n_linear)  # for each twin
+    return cost
 
 
 def score_test(score: Array, variance: Array, together: Array, linear_too: bool) -> Array:
@@ -69,8 +77,7 @@ def drift_pvalues(
     for links in sets:
         n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
         for targets, rows in by_size(plan.target_rows):
-            cost = min(len(plan.state), _MEMORY_COST)
-            cost += 0 if single and not links.has_memory else _TARGET_COST * rows.shape[1]
+            cost = _slowness_cost(plan, links, rows.shape[1], n_linear)
             own = persistence[[plan.targets[k] for k in targets]]
             shared = np.clip(persistence[links.sources, None] * own, 0, 1) * plan.serial
             inflation = 1 + np.minimum(cost * shared / (1 - shared) / samples.count, 1)
