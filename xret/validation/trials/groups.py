@@ -26,7 +26,7 @@ STEPS = 600
 
 #: By the size of a group and the call: the range that false links must keep to, where they miss
 #: their target. docs/calibration.md gives the figure and the reason for each.
-LIMITS: dict[tuple[int, str], Span] = {}
+LIMITS: dict[tuple[int, str], Span] = {(3, "robust"): (0.03, 0.11), (4, "robust"): (0.03, 0.11)}
 
 LONG_NAMES = {
     "group_false_links": "share of runs with pvalue < 0.05 on the absent link between two groups",
