@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import xarray as xr
 
-from xret.labelled.option_docs import OPTIONS
-from xret.labelled.options import Names, Options
+from xret.labelled.options import OPTIONS, Names, Options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -272,7 +271,7 @@ class DatasetAccessor:
         >>> bool(passed.sel(source="index", target="field"))
         True
         """
-        from xret.labelled.significance import significant
+        from xret.results.significance import significant
 
         return significant(self._ds, alpha, fdr, test)
 
@@ -307,7 +306,7 @@ class DatasetAccessor:
         >>> int(best.lag.sel(source="index", target="field"))
         2
         """
-        from xret.labelled.strongest import strongest
+        from xret.results.strongest import strongest
 
         return strongest(self._ds, dim, by)
 
@@ -338,7 +337,7 @@ class DatasetAccessor:
         0  index  field         True
         1  field  index        False
         """
-        from xret.labelled.table import table
+        from xret.results.table import table
 
         return table(self._ds, alpha, fdr, test)
 

@@ -3,7 +3,7 @@
 import click
 import pytest
 
-from xret.cli import syntax
+from xret.cli.parsing import syntax
 
 
 @pytest.mark.parametrize(

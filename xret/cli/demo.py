@@ -23,8 +23,8 @@ def demo(typed: str, overwrite: bool) -> None:
     from xret.cli.console import say
     from xret.cli.output import check_output, check_picture, save_picture
     from xret.cli.summary import summarize
+    from xret.history import add_history
     from xret.io import write_netcdf
-    from xret.labelled.history import add_history
 
     observed = tutorial.open_dataset("hadisst")
     check_output(_NUMBERS, overwrite=overwrite)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xret import io
 from xret.cli.console import say
-from xret.cli.syntax import Index, renamed_columns
+from xret.cli.parsing.syntax import Index, renamed_columns
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
 from xret.preprocess.regions import select_time

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from xret.cli import flags
-from xret.cli.flags import flag
+from xret.cli.parsing import flags
+from xret.cli.parsing.flags import flag
 from xret.errors import XretError
 
 _POSITIVE = click.FloatRange(0, min_open=True)

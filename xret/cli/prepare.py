@@ -12,7 +12,7 @@ import xarray as xr
 from xret.cli.computing import Computer
 from xret.cli.console import say
 from xret.cli.inputs import Inputs
-from xret.cli.syntax import Condition, Index
+from xret.cli.parsing.syntax import Condition, Index
 from xret.errors import XretError, warn
 from xret.io import merge
 from xret.labelled.state import pick

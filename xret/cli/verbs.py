@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from xret.cli.command import VerbCommand
+from xret.cli.parsing.command import VerbCommand
 from xret.errors import XretError
 from xret.labelled.options import Options
 from xret.labelled.resolving import resolve
@@ -59,7 +59,7 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
     from xret.cli.inputs import Inputs
     from xret.cli.prepare import check_seasonal_cycle, prepare
     from xret.cli.summary import Causes
-    from xret.labelled.history import add_history
+    from xret.history import add_history
     from xret.series.variables import find_series
 
     options = _given_options(verb, flags)

@@ -10,7 +10,7 @@ import xarray as xr
 from xret.core.flags import Flag
 from xret.core.plan import Plan
 from xret.core.table import VERBS
-from xret.labelled.history import add_history
+from xret.history import add_history
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
 from xret.labelled.state import State

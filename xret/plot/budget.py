@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
-from xret.labelled.links import season_dims
 from xret.plot import canvas, geography, notes, selection, wording
+from xret.results.links import season_dims
 
 _GROUPS = {
     "self": canvas.COLOURS[0],

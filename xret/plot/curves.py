@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xret.errors import XretError
-from xret.labelled.links import season_dims
 from xret.plot import canvas, geography, notes, positions, selection, wording
+from xret.results.links import season_dims
 
 _TOGETHER = 4  # links that one panel holds before each target gets its own
 _DASHES = ("-", "--", ":", "-.")

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection, PolyCollection
 
 from xret.errors import XretError
-from xret.labelled.links import season_dims
 from xret.plot import canvas, coastlines, geography, notes, positions, selection, wording
+from xret.results.links import season_dims
 
 _DOT_SPACING = 0.07  # inches; closer dots would hide the colours
 _NAMED_STATIONS = 12

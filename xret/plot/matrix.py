@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection, QuadMesh
 
-from xret.labelled.links import own_past, season_dims
 from xret.plot import canvas, geography, notes, selection, wording
+from xret.results.links import own_past, season_dims
 
 _ANNOTATED = 20  # rows or columns; beyond that the numbers are too small to read
 _BUSY = 10  # beyond that, the numbers that are not significant are faint

@@ -15,8 +15,8 @@ from matplotlib.path import Path
 from matplotlib.text import Annotation
 from matplotlib.transforms import Affine2D
 
-from xret.labelled.links import season_dims
 from xret.plot import canvas, circle, geography, notes, selection, wording
+from xret.results.links import season_dims
 
 # Lengths are in points.
 _WIDEST, _THINNEST = 5.0, 0.8

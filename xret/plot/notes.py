@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xret.labelled.table import flag_names
+from xret.results.table import flag_names
 
 HATCH = "////"
 _NAMED = 6  # targets; more would not be read

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
-from xret.labelled.links import season_dims
-from xret.labelled.significance import significant
-from xret.labelled.strongest import strongest
 from xret.plot import budget, curves, geography, maps, matrix, network, selection
 from xret.plot.selection import Level
+from xret.results.links import season_dims
+from xret.results.significance import significant
+from xret.results.strongest import strongest
 
 #: With more variables than this, a line for each link at each lag or season cannot be followed.
 _FEW_VARIABLES = 6

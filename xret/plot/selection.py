@@ -9,9 +9,9 @@ import xarray as xr
 
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
-from xret.labelled import significance
-from xret.labelled.links import LINK_DIMS, SEASON_DIMS, own_past, season_dims
 from xret.plot import wording
+from xret.results import significance
+from xret.results.links import LINK_DIMS, SEASON_DIMS, own_past, season_dims
 
 #: Which test speaks for which variable. The others are drawn without marks.
 TEST_OF = {

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError, warn
-from xret.labelled.history import add_history
+from xret.history import add_history
 from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
 from xret.preprocess.serieswise import map_series, series_names
 from xret.time.axis import TimeAxis, read_axis

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.labelled.history import add_history
+from xret.history import add_history
 from xret.preprocess.serieswise import map_series, series_names
 from xret.time.dimension import find_dim
 

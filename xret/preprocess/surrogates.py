@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.labelled.history import add_history
+from xret.history import add_history
 from xret.labelled.state import pick
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread

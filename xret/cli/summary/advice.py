@@ -9,7 +9,7 @@ from xret.cli.summary.causes import Causes
 from xret.cli.summary.cures import Run, cure
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
-from xret.labelled.significance import has_memory
+from xret.results.significance import has_memory
 
 _REASONS = {
     "no_data": "no step has all its values, as over land",

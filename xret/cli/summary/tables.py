@@ -11,8 +11,8 @@ import xarray as xr
 
 from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
-from xret.labelled.links import LINK_DIMS, own_past, season_dims
-from xret.labelled.significance import TESTS, significant
+from xret.results.links import LINK_DIMS, own_past, season_dims
+from xret.results.significance import TESTS, significant
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
 _ROWS = 20

@@ -2,8 +2,8 @@
 
 import click
 
-from xret.cli import syntax
-from xret.cli.flags import choice, flag, sel, switch
+from xret.cli.parsing import syntax
+from xret.cli.parsing.flags import choice, flag, sel, switch
 
 
 def preparation_flags() -> list[click.Option]:

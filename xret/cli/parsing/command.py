@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from xret.cli.flags import flag, kind, output, switch, test
-from xret.cli.input_flags import preparation_flags, reading_flags
-from xret.cli.option_flags import method_flags, samples_flags
+from xret.cli.parsing.flags import flag, kind, output, switch, test
+from xret.cli.parsing.input_flags import preparation_flags, reading_flags
+from xret.cli.parsing.option_flags import method_flags, samples_flags
 
 _COUNT = click.IntRange(min=1)
 

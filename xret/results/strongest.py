@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.labelled.history import add_history
+from xret.history import add_history
 
 
 def strongest(result: xr.Dataset, dim: Hashable = "lag", by: Hashable | None = None) -> xr.Dataset:

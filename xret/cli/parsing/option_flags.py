@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from xret.cli import syntax
-from xret.cli.flags import choice, flag, names
+from xret.cli.parsing import syntax
+from xret.cli.parsing.flags import choice, flag, names
 from xret.core.table import METHODS, SCHEMES
 
 _EACH: dict[str, Any] = {"multiple": True, "callback": syntax.by_variable}

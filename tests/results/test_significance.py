@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import false_discovery_control
 
 from xret import XretError
-from xret.labelled.significance import has_memory, significant
+from xret.results.significance import has_memory, significant
 
 
 def reference(pvalue, alpha=0.05):

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.labelled.links import map_dims, season_dims
+from xret.results.links import map_dims, season_dims
 
 
 @dataclass(frozen=True)

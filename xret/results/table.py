@@ -7,8 +7,8 @@ import xarray as xr
 
 from xret.core.flags import Flag
 from xret.errors import XretError
-from xret.labelled.links import LINK_DIMS, own_past, season_dims
-from xret.labelled.significance import significant
+from xret.results.links import LINK_DIMS, own_past, season_dims
+from xret.results.significance import significant
 
 #: What a reader looks for first. The other columns follow in the result's own order.
 _LEADING = ("transfer", "stderr", "normalized", "normalized_stderr", "pvalue", "significant")

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from xret.cli import syntax
+from xret.cli.parsing import syntax
 
 
 def flag(names: str, help: str, **settings: Any) -> click.Option:

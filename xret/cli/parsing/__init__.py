@@ -1,0 +1,1 @@
+"""The commands' flags, and the reading of their values."""

@@ -1,0 +1,1 @@
+"""What is done with a finished result: significance, tables and the strongest lag."""
