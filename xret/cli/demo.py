@@ -33,7 +33,7 @@ def demo(typed: str, overwrite: bool) -> None:
 
     say("Observed SST (HadISST, Met Office Hadley Centre), 1991-2021, and its Niño 3.4 index.")
     ds = xr.Dataset({"nino34": box_mean(observed, "sst", _NINO34), "sst": observed["sst"]})
-    result = ds.ret.anomalies().ret.transfer()
+    result = ds.ret.anomalies().ret.transfer(robust=True)
     result.attrs = add_history(result.attrs, typed) | {"source": observed.attrs["source"]}
     figure = figure_of(result.ret.plot.map())
     write_netcdf(result, _NUMBERS, overwrite=overwrite)
