@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from numbers import Integral
 
 import xarray as xr
 
@@ -78,20 +79,43 @@ def _split(
     others = list(dict.fromkeys(d for name in names for d in ds[name].dims if d != dim))
     (along,) = pick([along], others, "components", "dimensions")
     slices: Members = {}
-    parts = {}
+    parts: dict[Hashable, xr.Variable] = {}
     for name in (name for name in names if along in ds[name].dims):
-        slices[name] = []
-        for k, label in enumerate(ds[along].values.tolist()):
-            part = ds.variables[name].isel({along: k})
-            # Joining sets with different numbers of modes pads the shorter with NaN.
-            if part.chunks is not None or part.notnull().any():
-                slices[name].append(f"{name}[{label}]")
-                parts[slices[name][-1]] = part
+        held = _held_slices(ds[name], along)
+        slices[name] = [f"{name}[{label}]" for label, _ in held]
+        parts.update(zip(slices[name], (part for _, part in held), strict=True))
         if not slices[name]:
             raise XretError(f"{name!r} holds no value. Leave it out of variables.")
     if len(parts) < sum(map(len, slices.values())) or parts.keys() & ds.variables.keys():
         raise XretError(f"The labels along {along!r} do not tell the components apart. Drop them.")
     return ds.drop_dims([along]).assign(parts), slices
+
+
+def _held_slices(array: xr.DataArray, along: Hashable) -> list[tuple[Hashable, xr.Variable]]:
+    """Each label with its slice, less the NaN that pads a set of modes joined to a larger one."""
+    labels = array[along].values.tolist()
+    parts = [(label, array.variable.isel({along: k})) for k, label in enumerate(labels)]
+    if array.chunks is None:
+        return [(label, part) for label, part in parts if part.notnull().any()]
+    # Lazy values are not read, so only the attributes can tell what is padding. Should they be out
+    # of date, the steps at which it holds a value are lost, and no mode is left out unnoticed.
+    padding = _declared_padding(array, labels)
+    if not padding:
+        return parts
+    is_empty = array.variable.isel({along: padding}).isnull().all([along])
+    return [
+        (label, part.copy(data=part.where(is_empty).data))
+        for k, (label, part) in enumerate(parts)
+        if k not in padding
+    ]
+
+
+def _declared_padding(array: xr.DataArray, labels: list[Hashable]) -> list[int]:
+    """xeofs numbers its modes from 1, and notes how many it made."""
+    count = array.attrs.get("n_modes")
+    if not isinstance(count, Integral):
+        return []
+    return [k for k, label in enumerate(labels) if isinstance(label, int) and label > int(count)]
 
 
 def _members(names: list[Hashable], slices: Members, groups: Mapping[Hashable, Names]) -> Members:
