@@ -21,14 +21,35 @@ def signs(result):
 ocean = maps.transfer.sel(lat=slice(-15, 10), lon=slice(50, 90))
 pacific = maps.transfer.sel(lat=slice(-10, 10), lon=slice(180, 270))
 assert pacific.sel(source=N, target="SST").median() > 0.1
-assert ocean.sel(source=N, target="SST").median() > 0.1
-assert ocean.sel(source="SST", target=N).median() < -0.02
-assert signs(links) == {(N, I): 1, (N, W): 1, (W, N): 1, (I, N): -1, (I, W): -1}
+assert ocean.sel(source=N, target="SST").median() > 0.05
+back = maps.ret.significant().sel(source="SST", target=N)
+band = [(25, 240), (20, 225), (15, 210), (10, 195), (5, 180)]
+assert all(back.sel(lat=lat, lon=lon) for lat, lon in band)
+assert back.sel(lat=ocean.lat, lon=ocean.lon).mean() < 0.2
+assert signs(links) == {(N, I): 1, (N, W): 1, (W, N): 1}
+assert signs(plain) == signs(links) | {(I, N): -1, (I, W): -1}
+assert (plain.pvalue_memory.sel(target=[N, W]) < 1e-4).all()
 assert (abs(seasons.n_samples - 90) <= 3).all()
 assert seasons.transfer.sel(source=N, target=I).idxmax() == "DJF"
-assert seasons.transfer.sel(source=I, target=N).idxmin() == "MAM"
-assert signs(schemes["forward"]) == signs(links)
-assert signs(schemes["averaged"]) == {(N, I): 1, (W, N): 1, (N, W): -1}
+growth = seasons.transfer.sel(source=W, target=N).to_series()
+assert set(growth.nlargest(2).index) == {"MAM", "JJA"}
+ratio = schemes["averaged"].transfer / schemes["forward"].transfer
+assert ratio.sel(source=W, target=N) > 2 and 1.4 < ratio.sel(source=N, target=I) < 1.7
+assert ratio.sel(source=N, target=W) < 0
+flagged = schemes["averaged"].ret.table().groupby("target").flag_names.first().to_dict()
+assert flagged == {N: "", I: "correlated_noise", W: "correlated_noise"}
+assert (I, W) in signs(schemes["forward"]) and (I, W) not in signs(schemes["averaged"])
+""",
+    "basins": """
+there, back = {"source": "Pacific", "target": "Indian"}, {"source": "Indian", "target": "Pacific"}
+shares = {name: eof.explained_variance_ratio()[:3].sum() for name, eof in eofs.items()}
+assert shares["Pacific"] > 0.75 and abs(shares["Indian"] - 2 / 3) < 0.02
+assert abs(links.transfer.sel(there) - 0.25) < 0.02
+assert plain.ret.significant().sel(back) and plain.pvalue_memory.sel(target="Pacific") < 1e-4
+assert (by_count.pvalue.sel(there) < 0.001).all() and (by_count.pvalue.sel(back) > 0.05).all()
+assert (by_count[["transfer", "stderr"]].sel(there).diff("modes") > 0).to_array().all()
+link = {"source": "Pacific", "target": "SST", "lat": slice(-20, 20), "lon": slice(40, 110)}
+assert maps.ret.significant().where(maps.transfer.notnull()).sel(link).mean() > 0.6
 """,
     "lorenz": """
 import numpy as np
