@@ -1,4 +1,4 @@
-"""Remake the pictures of plots.md: ``python docs/images/make_plots.py``. Needs the demo extra."""
+"""Remake the pictures of plots.md and tutorial.md. Run it with the demo and maps extras."""
 
 from pathlib import Path
 
@@ -43,6 +43,8 @@ if __name__ == "__main__":
     figure_of(maps.ret.plot()).savefig(folder / "enso.png", dpi=130)
     three = xret.merge(nino, indian, wind)
     gallery(three).savefig(folder / "gallery.png", dpi=85)
+    tutorial = three.rename({"Niño 3.4": "nino34", "Indian": "indian"}).ret.transfer(robust=True)
+    figure_of(tutorial.ret.plot.network()).savefig(folder / "tutorial_network.png", dpi=110)
     others = [
         box(sst, "Niño 1+2", (-10, 0), (270, 280)),
         box(sst, "North Pacific", (10, 25), (200, 240)),
