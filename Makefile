@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FLOORS := $(VENV)/floors
 
-.PHONY: demo test test-floors lint bench
+.PHONY: demo test test-floors lint docs bench
 
 demo: $(VENV)/.demo
 	$(BIN)/xret demo --overwrite
@@ -21,6 +21,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The site, in docs/_build/html. It is built afresh, so that no old page hides a warning.
+docs: $(VENV)/.docs
+	rm -rf docs/_build docs/api/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
@@ -34,6 +40,6 @@ $(VENV)/.floors: pyproject.toml | $(BIN)/python
 	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/constraints.txt --editable '.[dev]'
 	@touch $@
 
-$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@

@@ -56,22 +56,28 @@ class DatasetAccessor:
     def transfer(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
         """The information that each source transfers to each target, in nats per unit of time.
 
-        With the target's drift and diffusivity as sums of terms θ·a(target)·b(source)·c(others),
-        and m the mean given the target, the transfer is the sum of θ·mean(a·m[c]·m[b]′) over the
-        drift and of ½θ·mean(a·m[c]·m[b]″) over the diffusivity: eq. 37 of Pires, Docquier and
-        Vannitsem, Physica D 458 (2024) 133988. A positive transfer widens the target's spread.
+        A positive transfer means that the source widens the target's spread, and a negative one
+        that it narrows it. On observations and model output, give ``robust=True``.
+
+        Each target has an equation, fitted or known. Its drift is the predictable part of the
+        target's change, and its diffusivity is the strength of the noise. Both are sums of terms
+        θ·a(target)·b(source)·c(others). With m the mean given the target, the transfer is the sum
+        of θ·mean(a·m[c]·m[b]′) over the drift and of ½θ·mean(a·m[c]·m[b]″) over the diffusivity:
+        eq. 37 of Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988.
 
         Parameters
         ----------
         variables : list, default every numeric data variable along ``dim``
-            The state.
+            The variables under study, which together are called the state.
 
         Returns
         -------
         xarray.Dataset
             ``transfer``, ``transfer_drift``, ``transfer_noise``, ``normalized``, ``stderr``,
-            ``pvalue`` and ``pvalue_noise`` on (source, target); ``synergy`` and ``flag`` on
-            target; and ``n_samples``.
+            ``normalized_stderr``, ``pvalue`` and ``pvalue_noise`` on (source, target); ``synergy``
+            and ``flag`` on target; and ``n_samples``. With ``robust`` or ``memory`` there are also
+            ``noise_correlation`` and ``pvalue_correlation``. Without them, a small
+            ``pvalue_memory`` says that the target needs ``robust=True``.
 
         Examples
         --------
@@ -91,11 +97,13 @@ class DatasetAccessor:
 
     @_with_options
     def budget(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
-        """The terms of each target's entropy budget (eq. 73), with their standard errors.
+        """All that widens or narrows each target's spread: the terms of its entropy budget.
 
-        ``self_drift``, ``self_additive``, ``self_multiplicative``, ``single_drift``,
-        ``single_noise``, ``synergy_drift`` and ``synergy_noise`` add up to ``entropy_rate``, which
-        is near 0 for a stationary series. ``joint`` is the sum of the last four.
+        The target acts on itself through ``self_drift``, ``self_additive`` and
+        ``self_multiplicative``. The sources act one by one through ``single_drift`` and
+        ``single_noise``, and together through ``synergy_drift`` and ``synergy_noise``; ``joint`` is
+        the sum of those four. All seven add up to ``entropy_rate`` (eq. 73), which is near 0 for a
+        stationary series. Each has a standard error.
 
         Examples
         --------
@@ -109,8 +117,9 @@ class DatasetAccessor:
 
     @_with_options
     def specific(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
-        """Transfers as curves over the target's value ``state`` (eq. 31), along ``point``.
+        """At which values of the target each transfer happens, as a curve over those values.
 
+        The curves (eq. 31) lie along ``point``, and ``state`` holds the target's value there.
         Their mean over the samples is the transfer. ``at`` gives the target's values, as a list
         or as a dict of lists by target; the default is 100 evenly spaced quantiles. A curve is NaN
         beyond the values that the target took.
@@ -127,9 +136,11 @@ class DatasetAccessor:
 
     @_with_options
     def fit(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
-        """Each target's fitted ``drift`` and ``diffusivity`` (eqs. B.1, B.2), in its own units.
+        """The equation that is fitted to each target, as a coefficient for each term.
 
-        Both come with standard errors and the variance that they explain.
+        ``drift`` is the predictable part of the target's change, and ``diffusivity`` the strength
+        of its noise (eqs. B.1, B.2). Both are in the data's own units, and come with standard
+        errors and the variance that they explain.
 
         Examples
         --------
@@ -383,22 +394,25 @@ class DataArrayAccessor:
 
     @_with_options
     def transfer(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
-        """As ``Dataset.ret.transfer``: ``sst.ret.transfer(nino34, dmi)``."""
+        """As `Dataset.ret.transfer`, between this series and the others.
+
+        In ``sst.ret.transfer(nino34, dmi)``, the three are first joined by `xret.merge`.
+        """
         return self._run("transfer", others, options)
 
     @_with_options
     def budget(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
-        """As ``Dataset.ret.budget``."""
+        """As `Dataset.ret.budget`, on this series and the others."""
         return self._run("budget", others, options)
 
     @_with_options
     def specific(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
-        """As ``Dataset.ret.specific``."""
+        """As `Dataset.ret.specific`, on this series and the others."""
         return self._run("specific", others, options)
 
     @_with_options
     def fit(self, *others: xr.DataArray | xr.Dataset, **options: Any) -> xr.Dataset:
-        """As ``Dataset.ret.fit``."""
+        """As `Dataset.ret.fit`, on this series and the others."""
         return self._run("fit", others, options)
 
     def anomalies(
@@ -409,13 +423,13 @@ class DataArrayAccessor:
         cycle: bool = True,
         dim: Hashable | None = None,
     ) -> xr.DataArray:
-        """As ``Dataset.ret.anomalies``."""
+        """As `Dataset.ret.anomalies`, on this array alone."""
         return self._alone(lambda ret: ret.anomalies(detrend, standardize, cycle=cycle, dim=dim))
 
     def gaussianize(
         self, *, dim: Hashable | None = None, over: Names | None = None
     ) -> xr.DataArray:
-        """As ``Dataset.ret.gaussianize``."""
+        """As `Dataset.ret.gaussianize`, on this array alone."""
         return self._alone(lambda ret: ret.gaussianize(dim=dim, over=over))
 
     @property
