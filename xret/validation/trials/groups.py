@@ -13,7 +13,6 @@ from xret.validation.trials.common import (
     CALLS,
     Job,
     Size,
-    Span,
     estimate,
     joined,
     labelled,
@@ -23,10 +22,6 @@ from xret.validation.trials.common import (
 )
 
 STEPS = 600
-
-#: By the size of a group and the call: the range that false links must keep to, where they miss
-#: their target. docs/calibration.md gives the figure and the reason for each.
-LIMITS: dict[tuple[int, str], Span] = {(3, "robust"): (0.03, 0.11), (4, "robust"): (0.03, 0.11)}
 
 LONG_NAMES = {
     "group_false_links": "share of runs with pvalue < 0.05 on the absent link between two groups",
@@ -57,8 +52,7 @@ def sections(results: xr.Dataset) -> Iterator[Section]:
     runs, false, true = results.attrs["runs"], [], []
     for members, call in product(results.group.values, CALLS):
         row, label = results.sel(group=members, call=call), f"groups of {members}, {call}"
-        limit = LIMITS.get((members, call))
-        false.append(share(label, row.group_false_links, (0.03, 0.08), runs, limit))
+        false.append(share(label, row.group_false_links, (0.03, 0.08), runs))
         true.append(share(label, row.group_true_links, (0.95, 1), runs))
     yield "Groups: false links", false
     yield "Groups: true links", true
