@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import prod
-from operator import getitem
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -119,16 +119,27 @@ def _lazily(job: _Job, inputs: Sequence[xr.Variable], dims: list[Hashable]) -> d
     results = da.blockwise(job, index, *origins, *pairs, meta=meta, token=f"xret-{job.plan.verb}")
     recorded = formulas(job.plan)
     return {
-        name: da.blockwise(
-            getitem,
-            [*axes, *index],
-            *(results, index, name, None),
-            new_axes={axis: recorded.sizes[axis] for axis in axes},
-            meta=np.empty((0,) * (len(axes) + len(index)), dtype=dtype_of(name)),
-            token=name,
-        )
+        name: _part(results, name, [recorded.sizes[axis] for axis in axes])
         for name, axes in recorded.axes.items()
     }
+
+
+def _part(results: Any, name: str, leading: list[int]) -> Any:
+    """One array from blocks that each hold a dict of them. It has some `leading` axes more.
+
+    `blockwise` could do this, but for a dozen arrays it takes longer than a small job's estimates.
+    """
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+    key, first = f"{name}-{results.name.rpartition('-')[2]}", (0,) * len(leading)
+    tasks = {
+        (key, *first, *index): (itemgetter(name), (results.name, *index))
+        for index in np.ndindex(results.numblocks)
+    }
+    graph = HighLevelGraph.from_collections(key, tasks, dependencies=[results])
+    chunks = (*((size,) for size in leading), *results.chunks)
+    return da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), dtype_of(name)))
 
 
 def _should_compile(plan: Plan, estimates: int, samples: int, rows: int) -> bool:

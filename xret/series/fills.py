@@ -31,6 +31,9 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     """
     if values.dtype.kind != "f" or not values.size:
         return values
+    axes = list(range(values.ndim))
+    if values.itemsize > 2 and float(np.einsum(values, axes, values, axes, [])) < 9e14**2:
+        return values  # Most arrays are cleared by this one quick pass.
     largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
     if not float(largest) > 9e14:
         return values

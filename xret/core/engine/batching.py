@@ -91,8 +91,8 @@ def _complete_steps(series: Sequence[Array], required: Sequence[Sequence[int]]) 
     last = length - max(0, *(max(shifts) for shifts in required))
     inside = np.ones((members, max(last - first, 0), 1), dtype=bool)
     for values, shifts in zip(series, required, strict=True):
-        finite = np.isfinite(values)
-        if first < last and not finite.all():
+        if first < last and not np.isfinite(np.einsum("ijk->", values)):  # the quickest check
+            finite = np.isfinite(values)
             for shift in shifts:
                 inside = inside & finite[:, first + shift : last + shift]
     valid = np.zeros((members, length, inside.shape[2]), dtype=bool)
