@@ -139,15 +139,16 @@ def variables(quick: bool) -> Iterator[Row]:
 
 
 _ONE_SET = """
-import resource, sys, time, numpy as np, xarray as xr, xret
+import time, tracemalloc, numpy as np, xarray as xr, xret
 values = np.random.default_rng(0).standard_normal(({count}, {steps}))
 ds = xr.Dataset({{f"x{{i}}": ("time", each) for i, each in enumerate(values)}})
-ds.isel(time=slice(100))[["x0", "x1"]].ret.transfer()
-unit = 1 if sys.platform == "darwin" else 1024
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-before, start = peak(), time.perf_counter()
+ds.isel(time=slice(500))[["x0", "x1", "x2", "x3"]].ret.transfer()  # so that imports are not timed
+start = time.perf_counter()
 ds.ret.transfer(**{options})
-print(time.perf_counter() - start, (peak() - before + values.nbytes) / values.nbytes)
+seconds = time.perf_counter() - start
+tracemalloc.start()
+ds.ret.transfer(**{options})
+print(seconds, 1 + tracemalloc.get_traced_memory()[1] / values.nbytes)
 """
 
 

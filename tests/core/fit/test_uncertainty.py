@@ -7,6 +7,7 @@ from scipy import stats
 
 from tests import oracle
 from tests.series import autoregression, dataset, nonlinear
+from xret.core.fit.pvalues.common import chi_squared_tail
 
 
 def test_stderr_is_the_jackknife_over_twenty_blocks():
@@ -152,3 +153,9 @@ def test_heavy_tails_give_no_tiny_pvalues_for_the_noise():
     pvalue = ds.ret.transfer(drift=1, conditional=1).pvalue_noise
     assert (pvalue < 1e-4).sum() <= 4
     assert 0.03 <= (pvalue < 0.05).sum() / 4000 <= 0.08
+
+
+@pytest.mark.parametrize("q", range(1, 10))
+def test_the_chi_squared_tail_is_scipy_s(q):
+    statistic = np.array([0, 1e-9, 0.3, 4, 30, 900, np.inf, np.nan])
+    assert_allclose(chi_squared_tail(q, statistic), stats.chi2.sf(statistic, q), rtol=1e-12)

@@ -83,7 +83,10 @@ def unique_parts(regression: Regression, chosen: Array) -> tuple[Array, Array]:
     Returns those parts as weights (s, q, column) on all the columns, and their mean products.
     """
     information = inverse(regression.inverse[chosen[:, :, None], chosen[:, None, :]])
-    return information @ regression.inverse[chosen], information
+    # Among the chosen columns themselves the weights are known: 1 on its own, 0 on the rest.
+    is_own = chosen[:, :, None] == np.arange(len(regression.columns))
+    weights = information @ regression.inverse[chosen]
+    return np.where(is_own.any(axis=1, keepdims=True), is_own, weights), information
 
 
 def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:

@@ -4,7 +4,7 @@ The variance is taken sample by sample, so the noise may vary in any way.
 """
 
 import numpy as np
-from scipy.special import chdtrc, erfc
+from scipy.special import erfc
 
 from xret.core.answers import LINK, Output
 from xret.core.engine import Samples, solve
@@ -13,6 +13,7 @@ from xret.core.fit.memory import LinkFits
 from xret.core.fit.pvalues.common import (
     by_size,
     cauchy_combination,
+    chi_squared_tail,
     covariance_of_scores,
     distance_in_coefficients,
     joint_pvalue,
@@ -57,7 +58,7 @@ def score_test(score: Array, variance: Array, together: Array, linear_too: bool)
     least = erfc(np.sqrt(each.max(axis=-1) / 2))
     best = -np.expm1(q * np.log1p(-least))  # Šidák's correction for the choice among q
     first = [erfc(np.sqrt(np.maximum(each[..., 0], 0) / 2))] if linear_too else []
-    return cauchy_combination(chdtrc(q, together), best, *first)
+    return cauchy_combination(chi_squared_tail(q, together), best, *first)
 
 
 def drift_pvalues(

@@ -1,11 +1,11 @@
 """`pvalue_memory`: that a target's own past adds nothing to its fitted drift."""
 
 import numpy as np
-from scipy.special import chdtrc
 
 from xret.core.answers import TARGET, Output
 from xret.core.fit.pvalues.common import (
     by_size,
+    chi_squared_tail,
     covariance_of_scores,
     joint_pvalue,
     lagged_covariance,
@@ -69,9 +69,10 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
                 variance = variance + lagged_covariance(samples, columns * residuals)
                 statistic = np.clip(squared_distance(score, variance), 0, statistic)
             tested = (np.linalg.diagonal(variance) > 0).sum(axis=1)
-            p = np.where(
-                tested > 0, chdtrc(tested, statistic / regression.absorbed_noise_gain), np.nan
+            one, both = (
+                chi_squared_tail(q, statistic / regression.absorbed_noise_gain) for q in (1, 2)
             )
+            p = np.where(tested == 2, both, np.where(tested == 1, one, np.nan))
         # Where the fit is exact, there is only rounding error to test.
         parts.append(([0], targets, np.where(exact[rows].all(axis=1), 1.0, p)[None]))
     return {"pvalue_memory": Output(TARGET, link_table(parts, [0], len(plan.targets))[0])}

@@ -8,12 +8,13 @@ fires on 10% of absent links at the 5% level.
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import fdtrc
 
 from xret.core.answers import LINK, Output
 from xret.core.fit.links import Links, links_in, terms_by_source
 from xret.core.fit.pvalues.common import (
     by_size,
+    chi_squared_tail,
     covariance_of_scores,
     distance_in_coefficients,
     joint_pvalue,
@@ -52,7 +53,7 @@ def long_tailed_pvalue(statistic: Array, q: int, excess: Array) -> Array:
     """
     freedom = 4 + 2 * q * (q + 2) / np.maximum(excess, 1e-3)
     long_tailed = fdtrc(q, freedom, statistic / q * freedom / (freedom - 2))
-    return (1 - _LONG_TAIL) * chdtrc(q, statistic) + _LONG_TAIL * long_tailed
+    return (1 - _LONG_TAIL) * chi_squared_tail(q, statistic) + _LONG_TAIL * long_tailed
 
 
 def noise_pvalues(plan: Plan, drift: Solution, noise: Solution, overlap: bool) -> dict[str, Output]:
