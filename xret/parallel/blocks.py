@@ -133,7 +133,7 @@ def _part(results: Any, name: str, leading: list[int]) -> Any:
     from dask.highlevelgraph import HighLevelGraph
 
     key, first = f"{name}-{results.name.rpartition('-')[2]}", (0,) * len(leading)
-    tasks = {
+    tasks: dict[Any, Any] = {
         (key, *first, *index): (itemgetter(name), (results.name, *index))
         for index in np.ndindex(results.numblocks)
     }

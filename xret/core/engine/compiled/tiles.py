@@ -113,7 +113,8 @@ def run_tiles(
     ``starts[0, k]``. `dealt` has room for the rows of each lane, and then holds 0, 1, 2, ...
 
     `inputs` (tile, number) goes to `work` after the sizes of the blocks, `given` (tile, number)
-    holds values at the samples, `kept` is room for more, and the vectors at `places` in `work` go to `outputs`.
+    holds values at the samples, `kept` is room for more, and the vectors at `places` in `work` go
+    to `outputs`.
     """
     n_samples = BLOCKS * length
     dealt_first = dealt_count = -1
