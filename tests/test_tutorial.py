@@ -131,7 +131,7 @@ def test_the_examples_of_groups_run(tmp_path, monkeypatch, capsys):
     assert names["maps"].transfer.chunks
     names["ds"].to_dataframe().to_csv("indices.csv")
     for basin in ("pacific", "indian"):
-        names[basin].sel(mode=[1, 2]).drop_attrs().to_netcdf(f"{basin}.nc")
+        names[basin].drop_attrs().to_netcdf(f"{basin}.nc")
     for command in commands:
         assert main([*command, "--overwrite"]) == 0
         assert pd.read_csv("links.csv").set_index("source").significant["pacific"]

@@ -388,8 +388,10 @@ class DataArrayAccessor:
 
     def _run(self, verb: str, others: Sequence[Any], options: dict[str, Any]) -> xr.Dataset:
         from xret.io import merge
+        from xret.labelled.groups import padded
 
-        ds = merge(self._array, *others, dim=options.get("dim"))
+        series = padded([self._array, *others], options.get("components"))
+        ds = merge(*series, dim=options.get("dim"))
         return _run(ds, verb, options.pop("variables", None), options)
 
     @_with_options

@@ -93,6 +93,16 @@ def test_scores_as_arrays_that_share_their_name(scores):
     assert found == pytest.approx(trace_formula(east, scores["west"]))
 
 
+@pytest.mark.parametrize("labels", [[1, 2], [3, 7], None])
+def test_lazy_arrays_with_other_modes_and_no_attributes(scores, labels):
+    east, west = (each.drop_attrs().rename(name).chunk() for name, each in scores.items())
+    west = west.assign_coords(mode=labels) if labels else west.drop_vars("mode")
+    with no_computing():
+        result = west.ret.transfer(east.to_dataset(), **LINEAR)
+    assert_right(result, scores)
+    assert not west.attrs
+
+
 def test_the_attributes_of_scores_do_not_keep_a_result_out_of_netcdf(scores, tmp_path):
     assert isinstance(scores["east"].attrs["solver_kwargs"], dict)
     xr.Dataset(scores).ret.transfer(**LINEAR).to_netcdf(tmp_path / "links.nc")
@@ -133,12 +143,13 @@ def test_group_on_the_command_line(scores, columns, tmp_path, monkeypatch):
     assert_right(xr.load_dataset("links.nc"), scores)
 
 
-def test_components_on_the_command_line(scores, tmp_path, monkeypatch):
+@pytest.mark.parametrize("files", ["east=east.nc west=west.nc", "both.nc"])
+def test_components_on_the_command_line(files, scores, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    scores = scores | {"east": scores["east"][:2]}
     for name, each in scores.items():
         each.drop_attrs().to_netcdf(f"{name}.nc")
-    line = "transfer east=east.nc west=west.nc --components mode --method linear -o links.nc"
+    xr.Dataset(scores).drop_attrs().to_netcdf("both.nc")
+    line = f"transfer {files} --components mode --method linear -o links.nc"
     assert main(line.split()) == 0
     assert_right(xr.load_dataset("links.nc"), scores)
 

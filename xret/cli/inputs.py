@@ -14,6 +14,7 @@ from xret.cli.console import say
 from xret.cli.parsing.syntax import Index, renamed_columns
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
+from xret.labelled.groups import padded, with_padding_noted
 from xret.preprocess.regions import select_time
 from xret.time.decoding import dates_along
 from xret.time.dimension import find_dim, time_dim
@@ -53,7 +54,8 @@ class Inputs:
                 "--resample averages the finer inputs to the coarsest one's periods, and there is "
                 "only one. Add the other input, or leave it out."
             )
-        return self._merged(parts)
+        along = self._flags["components"]
+        return with_padding_noted(self._merged(padded(parts, along)), along)
 
     def of_index(self, index: Index) -> tuple[str | None, xr.Dataset | None]:
         """The variable that an index is taken from, and its own dataset if it has one."""

@@ -1,8 +1,9 @@
 """Groups of variables, each of which is one source and one target."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import xarray as xr
 
@@ -13,6 +14,41 @@ from xret.labelled.state import State, find_state, pick
 from xret.series.values import as_numbers
 
 Members = dict[Hashable, list[Hashable]]
+
+#: The attribute in which a padded variable lists the components that it had before.
+_OWN_LABELS = "xret_own_components"
+
+
+def padded(objects: Sequence[Any], along: Any) -> list[Any]:
+    """Arrays or Datasets with the same labels along their components, so that they can be merged.
+
+    One basin's modes have nothing to do with another's, so their numbers need not agree.
+    """
+    holders = {
+        k: each
+        for k, each in enumerate(objects)
+        if isinstance(each, xr.DataArray | xr.Dataset) and along in list(each.dims)
+    }
+    own = {k: each[along].values.tolist() for k, each in holders.items()}
+    labels = list(dict.fromkeys(label for each in own.values() for label in each))
+    result = list(objects)
+    for k, each in holders.items():
+        if len(set(own[k])) == len(own[k]) < len(labels):
+            result[k] = each.assign_coords({along: own[k]}).reindex({along: labels})
+            arrays = result[k].values() if isinstance(each, xr.Dataset) else [result[k]]
+            for array in arrays:
+                array.attrs = array.attrs | {_OWN_LABELS: [str(label) for label in own[k]]}
+    return result
+
+
+def with_padding_noted(ds: xr.Dataset, along: Hashable | None) -> xr.Dataset:
+    """Read the scores, which are small, to find the padding of sets that were saved in one file."""
+    ds = ds.copy()
+    for array in ds.values():
+        if along in array.dims and array.ndim == 2:
+            held = _held_slices(array.compute(), along)
+            array.attrs = array.attrs | {_OWN_LABELS: [str(label) for label, _ in held]}
+    return ds
 
 
 def grouped_state(
@@ -111,7 +147,9 @@ def _held_slices(array: xr.DataArray, along: Hashable) -> list[tuple[Hashable, x
 
 
 def _declared_padding(array: xr.DataArray, labels: list[Hashable]) -> list[int]:
-    """xeofs numbers its modes from 1, and notes how many it made."""
+    """What `padded` added, or else what lies past the modes that xeofs made, numbered from 1."""
+    if _OWN_LABELS in array.attrs:
+        return [k for k, label in enumerate(labels) if str(label) not in array.attrs[_OWN_LABELS]]
     count = array.attrs.get("n_modes")
     if not isinstance(count, Integral):
         return []
