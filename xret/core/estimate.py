@@ -24,9 +24,9 @@ from xret.errors import warn
 
 #: dask's threads all start on the same plan, and only one of them should prepare it.
 _preparing = threading.RLock()
-if hasattr(
-    os, "register_at_fork"
-):  # A child must not inherit the lock from a thread that it lacks.
+
+# A forked child must not inherit the lock from a thread that it lacks.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_preparing.acquire,
         after_in_parent=_preparing.release,

@@ -59,6 +59,11 @@ class Plan:
     taper: int = 0
 
     @property
+    def has_groups(self) -> bool:
+        """Whether any group holds more than one variable."""
+        return len(self.groups) < len(self.state)
+
+    @property
     def target_groups(self) -> list[Group]:
         return [self.groups[k] for k in self.targets]
 

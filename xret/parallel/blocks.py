@@ -24,7 +24,7 @@ _FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24
 #: Rough times in seconds: for NumPy to do one operation, to start numba, and to compile one.
 _NUMPY_TIME, _STARTING_TIME, _COMPILING_TIME = 1e-9, 1.5, 5e-5
 
-#: Larger programs are mostly matrix products, which BLAS does as fast.
+#: Every operation becomes an instruction of its own, so larger programs take minutes to compile.
 _MOST_COMPILED_OPERATIONS = 400_000
 
 #: Windows are split among tasks, so that each makes about this many estimates.
@@ -82,7 +82,7 @@ def apply(
     sizes = {dim: size for each in inputs for dim, size in each.sizes.items()}
     estimates = prod(sizes[dim] for dim in cells) * timeline.n_windows
     rows = prod(sizes[dim] for dim in consumed)
-    samples = rows // sizes[consumed[-1]] * (timeline.width or timeline.length)
+    samples = rows // sizes[consumed[-1]] * timeline.steps_per_estimate
     inputs = whole_series(inputs, consumed)
     dims = [*consumed, *cells]
     job = _Job(

@@ -36,12 +36,12 @@ class Record:
         self._origins = np.zeros(1, int) if timeline.origins is None else timeline.origins
         #: The shape of the estimates: (window, *cells).
         self.shape = (len(self._origins), *cells)
-        self.most_samples = self._members * (timeline.width or timeline.length)
+        self.most_samples = self._members * timeline.steps_per_estimate
 
     def batches(self, most: int) -> Iterator[Batch]:
         """Every estimate, even one with no sample, in batches of about `most` or fewer."""
         timeline, n_windows, n_cells = self._timeline, self.shape[0], prod(self.shape[1:])
-        width = timeline.width or timeline.length
+        width = timeline.steps_per_estimate
         clock = np.tile(timeline.clock, self._members)[:, None]
         first_window = np.arange(self._members)[:, None] * timeline.length + np.arange(width)
         candidates = first_window.ravel()

@@ -35,6 +35,11 @@ class Timeline:
         return int(self.origins[-1]) + self.width + 1
 
     @property
+    def steps_per_estimate(self) -> int:
+        """Those of one window, or of the whole record."""
+        return self.width or self.length
+
+    @property
     def clock(self) -> Array:
         """The true number of each step from 0 to `length`."""
         steps = np.arange(self.length, dtype=float)

@@ -25,8 +25,9 @@ def residual_checks(drift: Solution, plan: Plan, expected_correlation: float) ->
         chance = flags.CHANCE_CORRELATION / np.sqrt(paired * samples.count)
         excess = np.abs(correlation - expected_correlation)
         conditions[Flag.CORRELATED_NOISE] = excess > np.maximum(flags.SOUND_CORRELATION, chance)
-    has_noise = variance > flags.EXACT_FIT * samples.mean(drift.responses**2)
-    return [(flag, for_any_member(each & has_noise, plan)) for flag, each in conditions.items()]
+    return [
+        (flag, for_any_member(each & drift.has_noise, plan)) for flag, each in conditions.items()
+    ]
 
 
 def negative_diffusivity(noise: Solution, pairs: list[tuple[int, int]], plan: Plan) -> Checks:

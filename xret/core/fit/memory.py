@@ -31,7 +31,7 @@ from xret.core.system import System
 from xret.core.terms import Array, Term
 
 
-def past_changes(system: System, series: list[int], steps: list[list[int]]) -> Array:
+def _past_changes(system: System, series: list[int], steps: list[list[int]]) -> Array:
     """(series, span): the mean of each series over each span of its past, less its present.
 
     As differences, these leave the present's coefficient its meaning: the response to a change that
@@ -73,7 +73,7 @@ class Memory:
         series, steps = plan.present, spans(plan.memory, plan.lags, len(plan.present))
         self.controls = np.zeros(0)
         if steps:
-            self.controls = past_changes(system, series, steps).reshape(-1)
+            self.controls = _past_changes(system, series, steps).reshape(-1)
         #: (series, span): positions among the controls.
         self._past = np.arange(len(self.controls)).reshape(len(series), len(steps))
         self._has_recent_change = 1 not in plan.lags

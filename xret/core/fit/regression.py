@@ -106,6 +106,12 @@ class Solution:
     def residuals(self) -> Array:
         return self.responses - self.fitted
 
+    @cached_property
+    def has_noise(self) -> Array:
+        """(response,): whether the residuals are more than rounding error."""
+        mean = self.regression.samples.mean
+        return mean(self.residuals**2) > flags.EXACT_FIT * mean(self.responses**2)
+
     def explained_variance(self) -> Array:
         mean = self.regression.samples.mean
         return 1 - mean(self.residuals**2) / (mean(self.responses**2) - mean(self.responses) ** 2)

@@ -9,7 +9,6 @@ from xret.core.answers import Output
 from xret.core.engine import call, whitener
 from xret.core.fit.pvalues.common import by_size, joint_pvalue, link_table
 from xret.core.fit.regression import Regression
-from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.system import System
 from xret.core.terms import Array
@@ -23,8 +22,8 @@ def noise_correlations(
 ) -> dict[str, Output]:
     """`changes` are those of every series over the step, and `regression` is the drift's."""
     samples = system.samples
-    residuals = regression.solve(changes).residuals
-    has_noise = samples.mean(residuals**2) > EXACT_FIT * samples.mean(changes**2)
+    solution = regression.solve(changes)
+    residuals, has_noise = solution.residuals, solution.has_noise
     n_present = len(plan.groups) // len(plan.lags)
     sources = list(dict.fromkeys(k % n_present for k in plan.sources))
     correlations, pvalues = [], []
@@ -37,7 +36,7 @@ def noise_correlations(
                 correlation = matrix[..., 0, 0]
             else:
                 correlation = call(_largest_singular_value, matrix, shape=matrix.shape[:2])
-            defined = has_noise[first].all(axis=1)[:, None] & has_noise[second].all(axis=1)
+            defined = has_noise[first].min(axis=1)[:, None] & has_noise[second].min(axis=1)
             defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
             p = joint_pvalue(samples, left, right, leverage=np.array(len(regression.columns)))
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))

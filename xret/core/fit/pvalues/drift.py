@@ -4,7 +4,6 @@ The variance is taken sample by sample, so the noise may vary in any way.
 """
 
 import numpy as np
-from scipy.special import erfc
 
 from xret.core.answers import LINK, Output
 from xret.core.engine import Samples, solve
@@ -35,12 +34,11 @@ def _slowness_cost(plan: Plan, links: Links, target_size: int, n_linear: int) ->
     length, this many times. It doubles at most, for random walks.
     """
     cost = min(len(plan.state), 10)
-    has_groups = len(plan.groups) < len(plan.state)
     # The rest is small for one link in the paper's estimator, which is left without it. It matters
     # where one test holds many coefficients, or for the very slow series that `memory` is for.
-    if has_groups or links.has_memory:
+    if plan.has_groups or links.has_memory:
         cost += 3 * target_size
-    if has_groups and links.has_memory:
+    if plan.has_groups and links.has_memory:
         cost += 2 * (links.terms.shape[1] - n_linear)  # for each twin
     return cost
 
@@ -53,11 +51,11 @@ def score_test(score: Array, variance: Array, together: Array, linear_too: bool)
     """
     q = score.shape[-1]
     if q == 1:
-        return erfc(np.sqrt(together / 2))
+        return chi_squared_tail(1, together)
     each = np.fmax(score**2 / np.linalg.diagonal(variance), -1)  # A NaN must not be the best.
-    least = erfc(np.sqrt(each.max(axis=-1) / 2))
+    least = chi_squared_tail(1, each.max(axis=-1))
     best = -np.expm1(q * np.log1p(-least))  # Šidák's correction for the choice among q
-    first = [erfc(np.sqrt(np.maximum(each[..., 0], 0) / 2))] if linear_too else []
+    first = [chi_squared_tail(1, np.maximum(each[..., 0], 0))] if linear_too else []
     return cauchy_combination(chi_squared_tail(q, together), best, *first)
 
 
@@ -73,7 +71,6 @@ def drift_pvalues(
         sets = fits.sets
     persistence = _persistence(system, plan)
     sizes = samples.mean(drift.responses**2)
-    single = len(plan.groups) == len(plan.state)
     parts = []
     for links in sets:
         n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
@@ -82,7 +79,7 @@ def drift_pvalues(
             own = persistence[[plan.targets[k] for k in targets]]
             shared = np.clip(persistence[links.sources, None] * own, 0, 1) * plan.serial
             inflation = 1 + np.minimum(cost * shared / (1 - shared) / samples.count, 1)
-            if single:
+            if not plan.has_groups:
                 linear_too = links.has_memory and n_linear > 0
                 p = _between_variables(samples, links, rows[:, 0], inflation, overlap, linear_too)
             else:

@@ -13,7 +13,6 @@ from xret.core.fit.pvalues.common import (
     squared_distance,
 )
 from xret.core.fit.regression import Solution
-from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
 from xret.core.system import System
 from xret.core.terms import Array
@@ -54,7 +53,6 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
     slopes = samples.mean_product(past, regression.columns) @ regression.inverse
     unique = past - slopes @ regression.explained
 
-    exact = samples.mean(drift.residuals**2) <= EXACT_FIT * samples.mean(drift.responses**2)
     parts = []
     for targets, rows in by_size(plan.target_rows):
         columns, residuals = unique[rows].reshape(len(rows), -1), drift.residuals[rows]
@@ -74,5 +72,5 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
             )
             p = np.where(tested == 2, both, np.where(tested == 1, one, np.nan))
         # Where the fit is exact, there is only rounding error to test.
-        parts.append(([0], targets, np.where(exact[rows].all(axis=1), 1.0, p)[None]))
+        parts.append(([0], targets, np.where(drift.has_noise[rows].any(axis=1), p, 1.0)[None]))
     return {"pvalue_memory": Output(TARGET, link_table(parts, [0], len(plan.targets))[0])}
