@@ -14,9 +14,6 @@ from xret.core.terms import Array
 #: The numbers that a batch holds between its passes, at most.
 _BATCH_VALUES = 2**23
 
-#: Operations that only NumPy can do. The compiled code stops for them, and starts again after.
-_NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
-
 
 class Task(Protocol):
     """Some work that adds the quantities it `makes` to the values that are known."""
@@ -35,7 +32,12 @@ class Program:
         self._quantities = ancestors(self._outputs.values())
         self._compiled = compiled
         wanted = list(self._outputs.values())
-        tasks = (_compiled_tasks if self._compiled else _numpy_tasks)(self._quantities, wanted)
+        if compiled:
+            from xret.core.engine.compiled.schedule import compiled_tasks
+
+            tasks = compiled_tasks(self._quantities, wanted)
+        else:
+            tasks = _numpy_tasks(self._quantities, wanted)
         last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}
         finished: list[list[Quantity]] = [[] for _ in tasks]
         for each in last_use.keys() - wanted:
@@ -97,7 +99,7 @@ def _operations(quantity: Quantity) -> int:
     return 0 if quantity.operation in ("rearrange", "constant") else quantity.size
 
 
-def _depths(quantities: Sequence[Quantity], barriers: Sequence[str]) -> dict[Quantity, int]:
+def depths(quantities: Sequence[Quantity], barriers: Sequence[str]) -> dict[Quantity, int]:
     """The longest chain of barriers, among these quantities, on the way to each."""
     depth: dict[Quantity, int] = {}
     for each in quantities:
@@ -108,7 +110,7 @@ def _depths(quantities: Sequence[Quantity], barriers: Sequence[str]) -> dict[Qua
 
 def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
     """Each sum joins the first pass that can make it. All else waits until it is needed."""
-    depth = _depths(quantities, ["block_sums"])
+    depth = depths(quantities, ["block_sums"])
     sums = sorted((each for each in quantities if each.operation == "block_sums"), key=depth.get)  # type: ignore[arg-type]
     by_block = {
         used for each in quantities if each.operation != "all_blocks" for used in each.inputs
@@ -129,30 +131,3 @@ def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> 
         done.update(one_pass.makes)
     make(wanted)
     return tasks
-
-
-def _compiled_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
-    """Stages of compiled code, between the operations that only NumPy can do."""
-    from xret.core.engine.compiled.stage import Stage
-
-    depth = _depths(quantities, _NUMPY_ONLY)
-    with_sums = {depth[each] for each in quantities if each.operation == "block_sums"}
-    compiled: dict[int, list[Quantity]] = {level: [] for level in with_sums}
-    for each in quantities:
-        is_arithmetic = each.operation not in (*_NUMPY_ONLY, "constant")
-        if depth[each] in with_sums and is_arithmetic and not is_per_sample(each):
-            compiled[depth[each]].append(each)
-    inside = {each for members in compiled.values() for each in members}
-
-    # Going backwards, each stage learns which of its values the later work needs.
-    tasks: list[Task] = []
-    needed = set(wanted)
-    for level in range(max(depth.values()), -1, -1):
-        if outputs := [each for each in compiled.get(level, ()) if each in needed]:
-            tasks.append(Stage(outputs, set(compiled[level])))
-            needed.update(tasks[-1].needs)
-        for each in reversed(quantities):
-            if depth[each] == level and each in needed and each not in inside:
-                tasks.append(step_for(each))
-                needed.update(tasks[-1].needs)
-    return tasks[::-1]
