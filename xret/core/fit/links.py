@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xret.core.engine import inverse, solve
+from xret.core.engine import Samples, inverse, solve
 from xret.core.fit.regression import Regression, Solution, leverage
 from xret.core.terms import Array, Group, Term
 
@@ -31,11 +31,18 @@ class Links:
     leverage: Array
     #: Whether those columns include the past.
     has_memory: bool = False
+    #: (s, r): mean(residuals²), where that is known without a sum over the samples.
+    known_mean_square: Array | None = None
 
     @cached_property
     def coefficients(self) -> Array:
         """(s, r, q): those of the source's terms."""
         return solve(self.information, self.score.mT).mT
+
+    def mean_square(self, samples: Samples) -> Array:
+        """(s, r): mean(residuals²)."""
+        known = self.known_mean_square
+        return samples.mean(self.residuals**2) if known is None else known
 
     def beside(
         self, controls: Array, gram: Array, with_terms: Array, with_responses: Array
@@ -54,6 +61,7 @@ class Links:
             score=self.score - with_responses.mT @ for_terms,
             n_others=self.n_others + controls.shape[1],
             leverage=self.leverage + leverage(gram, controls),
+            known_mean_square=None,
         )
 
 
@@ -90,12 +98,18 @@ def unique_parts(regression: Regression, chosen: Array) -> tuple[Array, Array]:
 
 
 def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:
-    """The links of some sources, where all of them share one fit."""
+    """The links of some sources, where all of them share one fit, from which no term was cut."""
     regression = solution.regression
     weights, information = unique_parts(regression, terms)
     theta = solution.coefficients[:, terms].swapaxes(0, 1)
     unique = weights @ regression.explained
-    dropped = unique if regression.explained is regression.columns else weights @ regression.columns
+    score, mean_square = theta @ information, None
+    if regression.is_least_squares:
+        # The residuals are uncorrelated with what the source adds, so their mean squares add up.
+        dropped = unique
+        mean_square = regression.samples.mean(solution.residuals**2) + (theta * score).sum(axis=-1)
+    else:
+        dropped = weights @ regression.columns
     residuals = solution.residuals + np.einsum("srq,sq->sr", theta, dropped)
     return Links(
         sources,
@@ -103,7 +117,8 @@ def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:
         unique,
         residuals,
         information,
-        score=theta @ information,
+        score,
         n_others=len(regression.columns) - terms.shape[1],
         leverage=regression.leverage - leverage(information, unique),
+        known_mean_square=mean_square,
     )

@@ -50,6 +50,11 @@ class Regression:
             self._first_stage = solve(self._instrument_gram, cross).T
             self.normal, self.explained = self._first_stage @ cross, self._first_stage @ instruments
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the residuals are uncorrelated with every column: no instruments and no ridge."""
+        return self.normal is self._gram
+
     @cached_property
     def inverse(self) -> Array:
         """The inverse of the normal matrix: the covariance of θ for unit noise, times N."""

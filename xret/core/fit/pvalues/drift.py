@@ -85,7 +85,7 @@ def drift_pvalues(
             else:
                 p = _between_groups(samples, links, rows, inflation, overlap, n_linear)
             # Where the fit is exact without the source, there is only rounding error to test.
-            exact = (samples.mean(links.residuals**2) <= EXACT_FIT * sizes)[:, rows].all(axis=-1)
+            exact = (links.mean_square(samples) <= EXACT_FIT * sizes)[:, rows].all(axis=-1)
             parts.append((links.sources, targets, np.where(exact, 1.0, p)))
     return {"pvalue": Output(LINK, link_table(parts, plan.sources, len(plan.targets)))}
 

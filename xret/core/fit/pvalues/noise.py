@@ -75,7 +75,7 @@ def noise_pvalues(plan: Plan, drift: Solution, noise: Solution, overlap: bool) -
                     samples, unique, residuals, links.leverage[:, None], inflation, overlap
                 )
             # Where the drift's fit is exact, there is only rounding error to test.
-            scatter = samples.mean(links.residuals**2)[:, rows[:, 0]]
+            scatter = links.mean_square(samples)[:, rows[:, 0]]
             exact = scatter <= (EXACT_FIT * sizes[targets]) ** 2
             parts.append((links.sources, targets, np.where(exact, 1.0, p)))
     return {"pvalue_noise": Output(LINK, link_table(parts, plan.sources, len(plan.targets)))}
