@@ -75,11 +75,18 @@ def formulas(plan: Plan) -> Formulas:
     return Formulas(values, axes | {"n_samples": (), "flag": TARGET}, sizes)
 
 
+@dataclass(frozen=True)
+class Compiled:
+    """The choice of the compiled engine, with the series that are the same in every cell."""
+
+    shared: tuple[int, ...]
+
+
 @lru_cache(maxsize=16)
-def _prepared(plan: Plan, compiled: bool) -> Program:
+def _prepared(plan: Plan, compiled: Compiled | None) -> Program:
     if compiled:
         try:
-            return Program(formulas(plan).values, compiled=True)
+            return Program(formulas(plan).values, True, compiled.shared)
         except Exception as error:  # numba and LLVM fail in many ways, and NumPy always works
             _warn_once(f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
     return Program(formulas(plan).values)
@@ -93,14 +100,14 @@ def _warn_once(cause: str) -> None:
     )
 
 
-def _program(plan: Plan, compiled: bool) -> Program:
+def _program(plan: Plan, compiled: Compiled | None) -> Program:
     with _preparing:
         return _prepared(plan, compiled)
 
 
-def start_compiling(plan: Plan) -> None:
+def start_compiling(plan: Plan, compiled: Compiled) -> None:
     """Compile in the background, so that it overlaps the reading of a lazy input."""
-    threading.Thread(target=_program, args=(plan, True), name="xret-compile").start()
+    threading.Thread(target=_program, args=(plan, compiled), name="xret-compile").start()
 
 
 def dtype_of(name: str) -> np.dtype:
@@ -113,7 +120,7 @@ def estimate(
     series: Sequence[Array],
     keep: Array | None,
     pooled: int,
-    compiled: bool,
+    compiled: Compiled | None,
 ) -> dict[str, Array]:
     """Each variable of the result, followed by an axis of windows and the axes of the cells.
 

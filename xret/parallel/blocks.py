@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.core.engine.timeline import Timeline
-from xret.core.estimate import dtype_of, estimate, formulas, start_compiling
+from xret.core.estimate import Compiled, dtype_of, estimate, formulas, start_compiling
 from xret.core.plan import Plan
 from xret.core.terms import Array
 from xret.errors import XretError
@@ -42,7 +42,7 @@ class _Job:
     ndim: int
     pooled: int
     masked: bool
-    compiled: bool
+    compiled: Compiled | None
 
     def __call__(self, origins: Array | None, *blocks: Any) -> dict[str, Array]:
         arrays = [self._arranged(*pair) for pair in zip(blocks, self.axes, strict=True)]
@@ -85,6 +85,7 @@ def apply(
     samples = rows // sizes[consumed[-1]] * timeline.steps_per_estimate
     inputs = whole_series(inputs, consumed)
     dims = [*consumed, *cells]
+    shared = tuple(k for k, each in enumerate(series) if set(each.dims).isdisjoint(cells))
     job = _Job(
         plan,
         timeline,
@@ -92,12 +93,12 @@ def apply(
         len(dims),
         len(consumed) - 1,
         keep is not None,
-        _should_compile(plan, estimates, samples, rows),
+        Compiled(shared) if _should_compile(plan, estimates, samples, rows) else None,
     )
     if all(each.chunks is None for each in inputs):
         return job(timeline.origins, *(each.values for each in inputs))
     if job.compiled:
-        start_compiling(plan)
+        start_compiling(plan, job.compiled)
     return _lazily(job, inputs, dims)
 
 

@@ -25,9 +25,14 @@ class Task(Protocol):
 
 
 class Program:
-    """The way to compute some named quantities for any batch of estimates."""
+    """The way to compute some named quantities for any batch of estimates.
 
-    def __init__(self, outputs: Mapping[str, Any], compiled: bool = False) -> None:
+    `shared` holds the numbers of any series that are the same in every cell, as an index is.
+    """
+
+    def __init__(
+        self, outputs: Mapping[str, Any], compiled: bool = False, shared: Sequence[int] = ()
+    ) -> None:
         self._outputs = {name: as_quantity(each) for name, each in outputs.items()}
         self._quantities = ancestors(self._outputs.values())
         self._compiled = compiled
@@ -35,7 +40,7 @@ class Program:
         if compiled:
             from xret.core.engine.compiled.schedule import compiled_tasks
 
-            tasks = compiled_tasks(self._quantities, wanted)
+            tasks = compiled_tasks(self._quantities, wanted, shared)
         else:
             tasks = _numpy_tasks(self._quantities, wanted)
         last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}

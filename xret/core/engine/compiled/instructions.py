@@ -3,23 +3,27 @@
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import count
 
 #: The cells that run together. LLVM maps a vector of them to the registers that the processor has.
 LANES = 8
 
 VECTOR = f"<{LANES} x double>"
-_TRUTHS = f"<{LANES} x i1>"
+_TRUTHS, _INTEGERS = f"<{LANES} x i1>", f"<{LANES} x i32>"
 
 #: The arguments of every function. `tiles.run_tiles` says what they hold.
 PARAMETERS = (
-    f"{VECTOR}* noalias %work, {VECTOR}* noalias %series, i64* noalias %starts, "
-    f"i64* noalias %rows, {VECTOR}* noalias %given, {VECTOR}* noalias %kept, i64 %length"
+    f"{VECTOR}* noalias %work, {VECTOR}* noalias %strip, {VECTOR}* noalias %series, "
+    f"i64* noalias %starts, i64* noalias %rows, {VECTOR}* noalias %given, "
+    f"{VECTOR}* noalias %kept, i64 %length"
 )
 
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "log": "log"}
+_EXTREMES = {"minimum": "vector.reduce.smin", "maximum": "vector.reduce.smax"}
 DECLARATIONS = "\n".join(
-    f"declare {VECTOR} @llvm.{name}.v{LANES}f64({VECTOR})" for name in _INTRINSICS.values()
+    [f"declare {VECTOR} @llvm.{name}.v{LANES}f64({VECTOR})" for name in _INTRINSICS.values()]
+    + [f"declare i32 @llvm.{name}.v{LANES}i32({_INTEGERS})" for name in _EXTREMES.values()]
 )
 
 # A product and a sum may fuse. Nothing else is relaxed, so NaN behaves as it does in NumPy.
@@ -45,6 +49,15 @@ def literal(value: float) -> str:
 
 
 ZERO, ONE = "zeroinitializer", literal(1.0)
+
+
+@dataclass
+class Loop:
+    counter: str
+    #: The body replaces each of these vectors by its value for the next round.
+    carried: list[str]
+    #: The body may set the next round's counter, which is otherwise one more.
+    following: str | None = None
 
 
 class Function:
@@ -95,8 +108,13 @@ class Function:
         """A whole number in every lane."""
         number = self.emit(f"sitofp i64 {integer} to double")
         first = self.emit(f"insertelement {VECTOR} undef, double {number}, i32 0")
-        mask = f"<{LANES} x i32> zeroinitializer"
-        return self.emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, {mask}")
+        return self.emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, {_INTEGERS} {ZERO}")
+
+    def extreme(self, which: str, vector: str) -> str:
+        """The "minimum" or "maximum" of the whole numbers in a vector's lanes, as an integer."""
+        whole = self.emit(f"fptosi {VECTOR} {vector} to {_INTEGERS}")
+        found = self.emit(f"call i32 @llvm.{_EXTREMES[which]}.v{LANES}i32({_INTEGERS} {whole})")
+        return self.emit(f"sext i32 {found} to i64")
 
     def _compare(self, predicate: str, left: str, right: str) -> str:
         return self.emit(f"fcmp {predicate} {VECTOR} {left}, {right}")
@@ -136,23 +154,19 @@ class Function:
 
     @contextmanager
     def loop(
-        self, start: str | int, stop: str | int, step: int = 1, carried: Sequence[str] = ()
-    ) -> Iterator[tuple[str, list[str]]]:
-        """A loop that runs at least once. It gives its counter, and the carried vectors.
-
-        The body replaces each entry of that list by the value for the next round.
-        """
+        self, start: str | int, stop: str | int, carried: Sequence[str] = ()
+    ) -> Iterator[Loop]:
+        """A loop that runs at least once, with some `carried` vectors' values at its start."""
         number, before = next(self._numbers), self._label
         self._label = f"loop{number}"
         self._lines += [f"br label %{self._label}", f"{self._label}:"]
         head, counter = len(self._lines), f"%counter{number}"
         names = [f"%carried{number}.{k}" for k in range(len(carried))]
-        latest = list(names)
-        yield counter, latest
-        following = self.integer("add", counter, step)
+        yield (loop := Loop(counter, list(names)))
+        following = loop.following or self.integer("add", counter, 1)
         again = self.integer("icmp slt", following, stop)
         phis = [("i64", counter, start, following)]
-        phis += [(VECTOR, *each) for each in zip(names, carried, latest, strict=True)]
+        phis += [(VECTOR, *each) for each in zip(names, carried, loop.carried, strict=True)]
         self._lines[head:head] = [
             f"{name} = phi {kind} [{first}, %{before}], [{later}, %{self._label}]"
             for kind, name, first, later in phis

@@ -4,7 +4,8 @@ Here the waste of array code goes: unused elements, zeros and ones, the second h
 matrix, and sums that are the same product in another order, such as x·xy and x²·y.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -16,16 +17,17 @@ from xret.core.engine.quantity import Kind, Quantity
 from xret.core.terms import Array
 
 
+@dataclass(eq=False, repr=False, slots=True)
 class Scalar:
     """One number of a quantity. A constant is a Python float instead."""
 
-    __slots__ = ("detail", "inputs", "kind", "operation", "serial")
-
-    def __init__(
-        self, operation: str, inputs: tuple[Any, ...], detail: Any, kind: Kind, serial: int
-    ) -> None:
-        self.operation, self.inputs, self.detail = operation, inputs, detail
-        self.kind, self.serial = kind, serial
+    operation: str
+    inputs: tuple[Any, ...]
+    detail: Any
+    kind: Kind
+    #: Whether it is the same in all cells that have the same samples, as an index's mean is.
+    is_shared: bool
+    serial: int
 
 
 Number = Scalar | float
@@ -43,9 +45,13 @@ def _factors(number: Number) -> tuple[float, tuple[Scalar, ...]]:
 
 
 class Scalars:
-    """The scalars of one stage. Asking for the same operation twice gives the same scalar."""
+    """The scalars of one stage. Asking for the same operation twice gives the same scalar.
 
-    def __init__(self) -> None:
+    `shared` holds the numbers of the series that are the same in every cell.
+    """
+
+    def __init__(self, shared: Collection[int]) -> None:
+        self._shared = shared
         self._known: dict[Any, Scalar] = {}
 
     def make(
@@ -53,10 +59,25 @@ class Scalars:
     ) -> Scalar:
         key = (operation, detail, *inputs)
         if key not in self._known:
-            if kind is None:
-                kind = max(each.kind for each in inputs if isinstance(each, Scalar))
-            self._known[key] = Scalar(operation, tuple(inputs), detail, kind, len(self._known))
+            used = [each for each in inputs if isinstance(each, Scalar)]
+            kind = max(each.kind for each in used) if kind is None else kind
+            is_shared = all(each.is_shared for each in used)
+            serial = len(self._known)
+            self._known[key] = Scalar(operation, tuple(inputs), detail, kind, is_shared, serial)
         return self._known[key]
+
+    def _source(self, operation: str, detail: Any, kind: Kind, series: int | None) -> Scalar:
+        """A scalar that is computed from no other. It may come from one `series` alone."""
+        scalar = self.make(operation, (), detail, kind)
+        scalar.is_shared = series in self._shared
+        return scalar
+
+    def from_outside(self, quantity: Quantity, operation: str, first: int) -> Array:
+        """The scalars of a quantity that the stage does not compute, numbered from `first` on."""
+        is_read = quantity.operation == "read_first"
+        series = quantity.detail[0].ravel().tolist() if is_read else [None] * quantity.size
+        made = [self._source(operation, k, quantity.kind, s) for k, s in enumerate(series, first)]
+        return np.array(made, dtype=object).reshape(*quantity.shape, 1, 1)
 
     def arithmetic(self, name: str, *inputs: Number) -> Number:
         if name == "multiply":
@@ -144,7 +165,7 @@ class Scalars:
             return result
         if operation == "read":
             places = (each[..., None, None] for each in detail)
-            return _each(lambda *place: self.make("read", (), place, Kind.SAMPLE), *places)
+            return _each(lambda *place: self._source("read", place, Kind.SAMPLE, place[0]), *places)
         # What is left moves values between samples or blocks, and zeros stay zeros.
         return _each(
             lambda x: 0.0 if x == 0.0 else self.make(operation, (x,), kind=quantity.kind), inputs[0]

@@ -1,18 +1,24 @@
 """Divide a program into stages of compiled code, and the steps between them that NumPy does."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+
+import numpy as np
 
 from xret.core.engine.compiled.stage import Stage
 from xret.core.engine.numpy_engine import is_per_sample, step_for
 from xret.core.engine.program import Task, depths
 from xret.core.engine.quantity import Quantity
+from xret.core.engine.samples import CLOCK
+from xret.core.terms import Array
 
 #: Operations that only NumPy can do. The compiled code stops for them, and starts again after.
 _NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
 
 
-def compiled_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
-    """Stages of compiled code, between the operations that only NumPy can do."""
+def compiled_tasks(
+    quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int]
+) -> list[Task]:
+    """`shared` holds the numbers of the series that are the same in every cell."""
     depth = depths(quantities, _NUMPY_ONLY)
     with_sums = {depth[each] for each in quantities if each.operation == "block_sums"}
     compiled: dict[int, list[Quantity]] = {level: [] for level in with_sums}
@@ -22,15 +28,46 @@ def compiled_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -
             compiled[depth[each]].append(each)
     inside = {each for members in compiled.values() for each in members}
 
-    # Going backwards, each stage learns which of its values the later work needs.
+    # Going backwards, each stage learns which elements of its values the later work uses.
     tasks: list[Task] = []
-    needed = set(wanted)
+    used = {each: np.ones(each.shape, dtype=bool) for each in wanted}
+
+    def add(task: Task, masks: list[Array] | None = None) -> None:
+        tasks.append(task)
+        for k, each in enumerate(task.needs):
+            mask = np.ones(each.shape, dtype=bool) if masks is None else masks[k]
+            used[each] = np.asarray(used.get(each, False) | mask)
+
     for level in range(max(depth.values()), -1, -1):
-        if outputs := [each for each in compiled.get(level, ()) if each in needed]:
-            tasks.append(Stage(outputs, set(compiled[level])))
-            needed.update(tasks[-1].needs)
+        if outputs := {each: used[each] for each in compiled.get(level, ()) if each in used}:
+            add(Stage(outputs, set(compiled[level]), {*shared, CLOCK}))
         for each in reversed(quantities):
-            if depth[each] == level and each in needed and each not in inside:
-                tasks.append(step_for(each))
-                needed.update(tasks[-1].needs)
+            if depth[each] == level and each in used and each not in inside:
+                add(step_for(each), _elements_used(each, used[each]))
     return tasks[::-1]
+
+
+def _elements_used(quantity: Quantity, is_used: Array) -> list[Array] | None:
+    """For each input, a mask of what the used elements of a quantity come from. None means all.
+
+    This spares the test of each variable against itself, which is half of the tests between two.
+    """
+    inputs = quantity.inputs
+    sizes = [each.size for each in inputs]
+    parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    if quantity.operation == "rearrange":
+        numbered = (part.reshape(*x.shape, 1, 1) for part, x in zip(parts, inputs, strict=True))
+        taken = [quantity.detail(*numbered)[..., 0, 0][is_used]]
+    elif quantity.operation in ("arithmetic", "map"):
+        masks = [is_used] * len(inputs)
+        if quantity.detail == "where" and inputs[0].operation == "constant":
+            masks[1:] = is_used & (inputs[0].detail != 0), is_used & (inputs[0].detail == 0)
+        taken = [
+            np.broadcast_to(part.reshape(each.shape), quantity.shape)[mask]
+            for part, each, mask in zip(parts, inputs, masks, strict=True)
+        ]
+    else:
+        return None
+    is_taken = np.zeros(sum(sizes), dtype=bool)
+    is_taken[np.concatenate(taken)] = True
+    return [is_taken[part].reshape(each.shape) for part, each in zip(parts, inputs, strict=True)]

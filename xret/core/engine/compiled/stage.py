@@ -1,6 +1,6 @@
 """A stretch of a program as machine code: compile it once, then hand it each batch."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ from numba import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.assembly import Assembly
+from xret.core.engine.compiled.assembly import ENTRIES, Assembly
 from xret.core.engine.compiled.instructions import LANES
 from xret.core.engine.compiled.scalars import Scalar, Scalars
 from xret.core.engine.compiled.tiles import run_tiles
@@ -18,10 +18,12 @@ from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
 from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
+_UNUSED = np.array(np.nan, dtype=object)
+
 
 @lru_cache(maxsize=64)
-def _compile(text: str) -> tuple[int, Any]:
-    """The address of the function ``run``, and the object that keeps its code alive."""
+def _compile(text: str) -> tuple[tuple[int, int], Any]:
+    """The addresses of the code's entries, and the object that keeps it alive."""
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise RuntimeError("NUMBA_DISABLE_JIT is set")
     with global_compiler_lock:  # LLVM is shared with numba, and is not safe for threads
@@ -35,7 +37,8 @@ def _compile(text: str) -> tuple[int, Any]:
         )
         owner = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
         owner.finalize_object()
-        return owner.get_function_address("run"), owner
+        shared, own = map(owner.get_function_address, ENTRIES)
+        return (shared, own), owner
 
 
 def _vectors(count: int) -> Array:
@@ -50,14 +53,23 @@ def _repeats(quantity: Quantity) -> int:
 
 
 class Stage:
-    """Makes `outputs`, by computing the `members` and whatever they need at the samples."""
+    """Makes `outputs`, by computing the `members` and whatever they need at the samples.
 
-    def __init__(self, outputs: Sequence[Quantity], members: Collection[Quantity]) -> None:
+    Each output comes with a mask of the elements that are used, and the rest are left NaN.
+    `shared` holds the numbers of the series that are the same in every cell.
+    """
+
+    def __init__(
+        self,
+        outputs: Mapping[Quantity, Array],
+        members: Collection[Quantity],
+        shared: Collection[int],
+    ) -> None:
         def is_inside(each: Quantity) -> bool:
             at_samples = is_per_sample(each) and each.operation != "map"
             return each in members or at_samples or each.operation == "constant"
 
-        scalars = Scalars()
+        scalars = Scalars(shared)
         numbers: dict[Quantity, Array] = {}
         #: What comes from outside: numbers for each estimate or block, and values at the samples.
         self._inputs: list[Quantity] = []
@@ -70,23 +82,24 @@ class Stage:
             operation, listed = (
                 ("given", self._given) if is_per_sample(each) else ("input", self._inputs)
             )
-            first = sum(earlier.size for earlier in listed)
-            made = [scalars.make(operation, (), first + k, each.kind) for k in range(each.size)]
-            numbers[each] = np.array(made, dtype=object).reshape(*each.shape, 1, 1)
+            numbers[each] = scalars.from_outside(each, operation, sum(x.size for x in listed))
             listed.append(each)
-            loaded += made if operation == "input" else []
+            loaded += numbers[each].flat if operation == "input" else []
+        for each, is_used in outputs.items():
+            numbers[each] = np.where(is_used[..., None, None], numbers[each], _UNUSED)
 
         code = Assembly(loaded, [number for each in outputs for number in numbers[each].flat])
 
         def places(quantity: Quantity) -> list[int]:
             blocks = range(_repeats(quantity))
-            return [code.place(each, k) for each in numbers[quantity].flat for k in blocks]
+            return [code.places.of(each, k) for each in numbers[quantity].flat for k in blocks]
 
         self._input_places = [np.array(places(each), dtype=int) - BLOCKS for each in self._inputs]
         self._output_places = np.array([k for each in outputs for k in places(each)], np.int64)
-        self._work_size, self._n_kept = code.size, len(code.kept)
-        self._reads = np.array(list(code.reads), dtype=np.int64).reshape(-1, 2)
-        self._function, self._owner = _compile(code.text())
+        self._work_size, self._strip_size = code.places.size, code.samples.strip_size
+        self._n_kept = len(code.samples.kept)
+        self._reads = np.array(list(code.samples.reads), dtype=np.int64).reshape(-1, 2)
+        self._entries, self._owner = _compile(code.text())
         self._samples = SampleValues(self._given)
         self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
 
@@ -111,7 +124,7 @@ class Stage:
 
         outputs = np.empty((len(self._output_places), cells.size))
         run_tiles(
-            self._function,
+            *self._entries,
             sources,
             n_rows,
             np.stack([copies[which] + self._reads[:, 1], gathered[:-1]]).astype(np.int64),
@@ -125,6 +138,7 @@ class Stage:
             self._output_places,
             outputs,
             _vectors(self._work_size),
+            _vectors(self._strip_size),
             _vectors(int(gathered[-1])),
             _vectors(self._n_kept * (n_samples + 1)),
             dealt,

@@ -66,11 +66,17 @@ def _copy_series(source: Array, cells: Array, n_rows: int, to: Array, start: int
 
 
 @_kernel
+def _block(block: int, count: int) -> tuple[int, int]:
+    """The first of `count` samples that falls in a block, and how many do."""
+    start = (block * count + BLOCKS - 1) // BLOCKS
+    return start, ((block + 1) * count + BLOCKS - 1) // BLOCKS - start
+
+
+@_kernel
 def _deal(rows: Array, first: int, count: int, length: int, dealt: Array) -> None:
     """The row at each position of each block, as in `Batch.block_rows`."""
     for block in range(BLOCKS):
-        start = (block * count + BLOCKS - 1) // BLOCKS
-        size = ((block + 1) * count + BLOCKS - 1) // BLOCKS - start
+        start, size = _block(block, count)
         for position in range(length):
             rank = start + position if position < size else 0
             dealt[types.uintp(block * length + position)] = rows[types.uintp(first + rank)]
@@ -79,14 +85,15 @@ def _deal(rows: Array, first: int, count: int, length: int, dealt: Array) -> Non
 _INT, _LIST, _TABLE = types.int64, types.int64[::1], types.int64[:, ::1]
 _VECTORS, _BY_TILE = types.float64[::1], types.float64[:, ::1]
 _SIGNATURE = types.void(
-    *(_INT, _TABLE, _INT, _TABLE, _LIST, _TABLE, _TABLE, _TABLE, _INT),
-    *(_BY_TILE, _BY_TILE, _LIST, _BY_TILE, _VECTORS, _VECTORS, _VECTORS, _TABLE),
+    *(_INT, _INT, _TABLE, _INT, _TABLE, _LIST, _TABLE, _TABLE, _TABLE, _INT),
+    *(_BY_TILE, _BY_TILE, _LIST, _BY_TILE, _VECTORS, _VECTORS, _VECTORS, _VECTORS, _TABLE),
 )
 
 
 @njit(_SIGNATURE, nogil=True, error_model="numpy")
 def run_tiles(
-    code: int,
+    shared_code: int,
+    own_code: int,
     sources: Array,
     n_rows: int,
     starts: Array,
@@ -100,6 +107,7 @@ def run_tiles(
     places: Array,
     outputs: Array,
     work: Array,
+    strip: Array,
     series: Array,
     kept: Array,
     dealt: Array,
@@ -117,24 +125,23 @@ def run_tiles(
     to `outputs`.
     """
     n_samples = BLOCKS * length
-    dealt_first = dealt_count = -1
     for tile in range(len(cells)):
-        new_cells, alike = tile == 0, True
+        last = max(tile - 1, 0)
+        new_cells, new_samples, alike = tile == 0, tile == 0, True
         for lane in range(LANES):
-            new_cells |= cells[tile, lane] != cells[max(tile - 1, 0), lane]
+            new_cells |= cells[tile, lane] != cells[last, lane]
+            new_samples |= first[tile, lane] != first[last, lane]
+            new_samples |= count[tile, lane] != count[last, lane]
             alike &= first[tile, lane] == first[tile, 0] and count[tile, lane] == count[tile, 0]
-            for block in range(BLOCKS):
-                end = ((block + 1) * count[tile, lane] + BLOCKS - 1) // BLOCKS
-                work[block * LANES + lane] = (
-                    end - (block * count[tile, lane] + BLOCKS - 1) // BLOCKS
-                )
         for k in range(len(sources)):
             if tile == 0 or (new_cells and sources[k, 3] != 0):
                 _copy_series(sources[k], cells[tile], n_rows, series, sources[k, 4])
-        if not alike or first[tile, 0] != dealt_first or count[tile, 0] != dealt_count:
+        if new_samples:
+            for lane in range(LANES):
+                for block in range(BLOCKS):
+                    work[block * LANES + lane] = _block(block, count[tile, lane])[1]
             for lane in range(1 if alike else LANES):
                 _deal(rows, first[tile, lane], count[tile, lane], length, dealt[lane])
-            dealt_first, dealt_count = first[tile, 0], count[tile, 0]
         if not alike:
             for k in range(starts.shape[1]):
                 source, to = starts[0, k] * LANES, starts[1, k] * LANES
@@ -146,6 +153,7 @@ def run_tiles(
             work[BLOCKS * LANES + k] = inputs[tile, k]
         arguments = (
             work.ctypes.data,
+            strip.ctypes.data,
             series.ctypes.data,
             starts[0 if alike else 1].ctypes.data,
             dealt[0 if alike else LANES].ctypes.data,
@@ -153,7 +161,9 @@ def run_tiles(
             kept.ctypes.data,
             types.uintp(length),
         )
-        _call(code, arguments)  # type: ignore[call-arg]
+        if new_samples:
+            _call(shared_code, arguments)  # type: ignore[call-arg]
+        _call(own_code, arguments)  # type: ignore[call-arg]
         for k in range(len(places)):
             for lane in range(LANES):
                 outputs[k, tile * LANES + lane] = work[places[k] * LANES + lane]
