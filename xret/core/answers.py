@@ -32,6 +32,20 @@ class Expansion:
     #: With `memory`, each source's transfer comes from a fit of its own.
     by_source: "BySource | None" = None
 
+    @staticmethod
+    def of_all(targets: Sequence["Expansion"]) -> "Expansion":
+        """Those of several targets x with the same terms, along a new first axis."""
+        by_source = targets[0].by_source
+        if by_source is not None:
+            own = [each.by_source.coefficients for each in targets if each.by_source]
+            by_source = BySource(np.stack(own), by_source.places)
+        coefficients = np.stack([each.coefficients for each in targets])
+        return Expansion(targets[0].terms, coefficients, by_source)
+
+    def of(self, numbers: Sequence[Sequence[int]]) -> Array:
+        """(x, i, t): for each of several targets, the coefficients of its own terms (x, t)."""
+        return _chosen(self.coefficients, numbers)
+
 
 class BySource(NamedTuple):
     """The coefficients (i, place) of every source's own fit."""
@@ -39,6 +53,15 @@ class BySource(NamedTuple):
     coefficients: Array
     #: The place of each (source, number of a term).
     places: dict[tuple[int, int], int]
+
+    def of(self, sources: Sequence[Sequence[int]], numbers: Sequence[Sequence[int]]) -> Array:
+        """As `Expansion.of`, from the fits of the `sources` (x, t)."""
+        pairs = map(zip, sources, numbers)
+        return _chosen(self.coefficients, [[self.places.get(p, 0) for p in own] for own in pairs])
+
+
+def _chosen(coefficients: Array, places: Sequence[Sequence[int]]) -> Array:
+    return coefficients[np.arange(len(places))[:, None], :, np.array(places)].mT
 
 
 class Dynamics(NamedTuple):
@@ -49,9 +72,9 @@ class Dynamics(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """The parts of a target's entropy budget (eq. 73). Curves end in an axis of points."""
+    """The parts (target,) of the entropy budget (eq. 73). Curves end in an axis of points."""
 
-    #: These two start with an axis over all the groups of the state.
+    #: These two start with a further axis, over all the groups of the state.
     single_drift: Array
     single_noise: Array
     synergy_drift: Array
@@ -62,16 +85,15 @@ class Rates(NamedTuple):
     self_multiplicative: Any = None
 
     @staticmethod
-    def of_all(targets: Sequence["Rates"]) -> "Rates":
-        """The rates of several targets, along an axis that follows the sources' if there is one."""
-        parts = dict(zip(Rates._fields, zip(*targets, strict=True), strict=True))
-        return Rates(
-            **{
-                name: np.stack(each, axis=int(name.startswith("single")))
-                for name, each in parts.items()
-                if each[0] is not None
-            }
-        )
+    def of_all(sets: Sequence["Rates"], order: Array) -> "Rates":
+        """The rates of some sets of targets, joined and put in `order`."""
+        joined = {}
+        for name, parts in zip(Rates._fields, zip(*sets, strict=True), strict=True):
+            if name.startswith("single"):
+                joined[name] = np.concatenate(parts, axis=1)[:, order]
+            elif parts[0] is not None:
+                joined[name] = np.concatenate(parts)[order]
+        return Rates(**joined)
 
     def changed(self, change: Callable[[Array], Array]) -> "Rates":
         return Rates(**{k: change(each) for k, each in self._asdict().items() if each is not None})

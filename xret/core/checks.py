@@ -45,14 +45,6 @@ def for_any_member(condition: Array, plan: Plan) -> Array:
     return np.stack([condition[rows].any() for rows in plan.target_rows])
 
 
-def side_by_side(each_target: list[Checks]) -> Checks:
-    """Join the same checks of every target."""
-    return [
-        (same[0][0], np.stack([condition for _, condition in same]))
-        for same in zip(*each_target, strict=True)
-    ]
-
-
 def flag_of(checks: Checks, n_targets: int, failure: Flag) -> Array:
     """(target,): the sum of the bits. A failure shows only its first cause.
 

@@ -1,6 +1,6 @@
 """One cell's variables at its samples: centred and scaled, and multiplied into terms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -88,9 +88,9 @@ class System:
         start = self.start
         return Values(np.concatenate([start.raw, raw]), np.concatenate([start.scaled, scaled]))
 
-    def extremes(self, variables: Iterable[int]) -> Array:
+    def extremes(self, variables: Array | list[int]) -> Array:
         """(2, variable): the least and the greatest values over the samples."""
-        return np.stack([self.quantiles(each, [0, 1]) for each in variables], axis=1)
+        return self.quantiles(variables, [0, 1]).T
 
     def short_way_round(self, changes: Array, variables: list[int]) -> Array:
         """Changes (..., variable) of scaled variables, less any jump of a periodic target.
@@ -105,20 +105,20 @@ class System:
         turn = is_wrapped * period / self.scale[variables]
         return changes + turn * (changes < -turn / 2) - turn * (changes > turn / 2)
 
-    def quantiles(self, variable: int, levels: Sequence[float]) -> Array:
-        """Quantiles of a variable over the samples, in its own units."""
+    def quantiles(self, variables: Array | list[int], levels: Sequence[float]) -> Array:
+        """(variable, level): quantiles over the samples, in the variables' own units."""
         at_levels = partial(quantiles, levels=np.array(levels))
-        return call(at_levels, self.start.raw[variable], shape=(len(levels),))
+        return call(at_levels, self.start.raw[variables], shape=(len(variables), len(levels)))
 
 
 def quantiles(values: Array, levels: Array) -> Array:
-    """(row, level): ``np.nanquantile`` of each row, without its loop over the rows."""
-    ordered = np.sort(values, axis=1)
-    last = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None] - 1
+    """(..., level): ``np.nanquantile`` along the last axis, without its loop over the others."""
+    ordered = np.sort(values)
+    last = np.count_nonzero(~np.isnan(ordered), axis=-1)[..., None] - 1
     place = last * levels
     below = np.floor(place).astype(np.intp)
     low, high = (
-        np.take_along_axis(ordered, k, axis=1) for k in (below, np.minimum(below + 1, last))
+        np.take_along_axis(ordered, k, axis=-1) for k in (below, np.minimum(below + 1, last))
     )
     return low + (place - below) * (high - low)
 

@@ -1,6 +1,6 @@
 """An equation is a sum of separable terms: products of functions of single variables."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -79,6 +79,15 @@ class Equation:
 
     drift: tuple[tuple[float, Term], ...]
     diffusivity: tuple[tuple[float, Term], ...] = ()
+
+
+def numbers_by_variable(terms: Sequence[Term]) -> dict[int, list[int]]:
+    """For any variable, the numbers of the terms that hold it."""
+    holding = defaultdict(list)
+    for number, term in enumerate(terms):
+        for variable, _ in term.factors:
+            holding[variable].append(number)
+    return holding
 
 
 def polynomial(n_variables: int, degree: int) -> tuple[Term, ...]:

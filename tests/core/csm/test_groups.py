@@ -143,3 +143,15 @@ def test_one_pvalue_for_a_whole_group(options):
     found = (ds.ret.transfer(groups=PAIRS, conditional=1, **options).pvalue < 0.05).mean("run")
     assert found.sel(source="a", target="b") > 0.95
     assert 0.02 <= found.sel(source="b", target="a") <= 0.09
+
+
+@pytest.mark.parametrize("conditional", [3, "auto"])
+def test_a_target_gets_the_same_among_others_of_any_size_as_alone(conditional):
+    ret = dataset(nonlinear(600, 5)).ret
+    options = {"groups": {"a": ["y", "u"]}, "conditional": conditional, "diffusion": 1}
+    together = ret.transfer(targets=["v", "a", "x", "z"], **options)
+    for target in "vaxz":
+        alone = ret.transfer(targets=target, **options).sel(target=target, drop=True)
+        for name in ("transfer", "stderr", "normalized", "synergy", "flag"):
+            among = together[name].sel(target=target, drop=True)
+            assert_allclose(among.reindex_like(alone), alone[name], atol=1e-10, err_msg=name)

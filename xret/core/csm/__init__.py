@@ -1,7 +1,8 @@
 """The Causal Sensitivity Method: from a target's equation to the parts of its entropy budget.
 
 `transfers` holds eq. 37, and `own_terms` eqs. 10b, 14 and 15. Both rest on the conditional means of
-`means`, in a basis from `basis`.
+`means`, in a basis from `basis`. Targets whose equations have the same form are taken together,
+along an axis that is called x.
 """
 
 from collections.abc import Sequence
@@ -10,11 +11,11 @@ from functools import reduce
 import numpy as np
 
 from xret.core.answers import TARGET, Dynamics, Findings, Output, Rates
-from xret.core.checks import side_by_side
 from xret.core.csm.averages import at_points, over_samples
 from xret.core.csm.means import ConditionalMeans
 from xret.core.csm.own_terms import own_terms
-from xret.core.csm.transfers import drift_transfers, factors_needed, noise_transfers
+from xret.core.csm.targets import alike_targets
+from xret.core.csm.transfers import drift_transfers, noise_transfers
 from xret.core.plan import Plan
 from xret.core.system import System
 from xret.core.terms import Array
@@ -24,30 +25,30 @@ def apply_csm(
     system: System, plan: Plan, equations: Sequence[Dynamics], points: Sequence[Array] | None
 ) -> Findings:
     """The rates of all the targets or, with `points`, their curves."""
-    pairs = list(zip(plan.target_groups, equations, strict=True))
-    needed = [factors_needed(dynamics, target, plan.groups) for target, dynamics in pairs]
-    # One table of factors serves all the targets, but a degree is chosen on a target's own.
-    shared = list(dict.fromkeys(factor for own in needed for factor in own))
+    sets = alike_targets(plan, equations)
     rates, all_means = [], []
-    for k, (target, dynamics) in enumerate(pairs):
-        factors = needed[k] if plan.conditional[k] == "auto" else shared
-        means = ConditionalMeans(system, target, plan.conditional[k], plan.orthogonal, factors)
+    for targets in sets:
+        means = ConditionalMeans(system, targets, plan.orthogonal)
         if points is None:
-            average = over_samples(system, target, plan.trim)
+            average = over_samples(system, targets.variables, plan.trim)
         else:
-            average = at_points(system, points[k])
-        drift, drift_synergy = drift_transfers(dynamics.drift, plan.groups, means, average)
-        noise, noise_synergy = noise_transfers(dynamics.diffusivity, plan.groups, means, average)
+            average = at_points(system, targets.variables, [points[k] for k in targets.places])
+        drift, drift_synergy = drift_transfers(targets, means, average)
+        noise, noise_synergy = noise_transfers(targets, means, average)
         own: Sequence[Array] = ()
         if points is None:
-            own = own_terms(system, dynamics, means, average, noise.sum() + noise_synergy)
+            own = own_terms(system, targets, means, average, noise.sum(axis=0) + noise_synergy)
         rates.append(Rates(drift, noise, drift_synergy, noise_synergy, *own))
         all_means.append(means)
 
-    checks = side_by_side([each.checks() for each in all_means])
-    findings = Findings(Rates.of_all(rates), system.samples.jackknife, checks)
+    order = np.argsort([k for targets in sets for k in targets.places])
+    checks = [
+        (same[0][0], np.concatenate([condition for _, condition in same])[order])
+        for same in zip(*(each.checks() for each in all_means), strict=True)
+    ]
+    findings = Findings(Rates.of_all(rates, order), system.samples.jackknife, checks)
     findings.imprecise = reduce(np.maximum, [each.imprecise() for each in all_means])
     if "auto" in plan.conditional:
-        degrees = np.stack([each.degree for each in all_means])
+        degrees = np.concatenate([each.degree for each in all_means])[order]
         findings.extras["conditional_degree"] = Output(TARGET, degrees)
     return findings

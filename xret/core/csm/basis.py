@@ -10,48 +10,48 @@ from xret.core.bases import AUTO_DEGREES, Conditional, Fourier, Spline
 from xret.core.csm import polynomials
 from xret.core.csm.splines import b_splines, knots_of
 from xret.core.system import System, Values
-from xret.core.terms import Array, Group
+from xret.core.terms import Array
 
 #: Up to this degree powers are tried first, since orthogonal polynomials need many more passes.
 _HIGHEST_POWER = 4
 
 
 class Basis(NamedTuple):
-    """The functions φk of the scaled target, whose variables are i and j."""
+    """The functions φk of each scaled target x, whose variables are i and j."""
 
-    values: Array  # (..., k)
-    slopes: Array  # (..., i, k)
-    bends: Array  # (..., i, j, k), the second derivatives
+    values: Array  # (..., x, k)
+    slopes: Array  # (..., x, i, k)
+    bends: Array  # (..., x, i, j, k), the second derivatives
 
 
-def uses_powers(target: Group, choice: Conditional, orthogonal: bool) -> bool:
+def uses_powers(targets: Array, choice: Conditional, orthogonal: bool) -> bool:
     low = isinstance(choice, int) and 1 < choice <= _HIGHEST_POWER
-    return low and len(target) == 1 and not orthogonal
+    return low and targets.shape[1] == 1 and not orthogonal
 
 
 def basis_for(
-    system: System, target: Group, choice: Conditional, orthogonal: bool
+    system: System, targets: Array, choice: Conditional, orthogonal: bool
 ) -> Callable[[Values], Basis]:
-    """A function that evaluates the basis, at the samples or anywhere else."""
-    if len(target) > 1:
+    """A function that evaluates the bases of `targets` (x, i), at the samples or anywhere else."""
+    if targets.shape[1] > 1:
         assert isinstance(choice, int)
-        evaluate = polynomials.in_several(system.samples, system.start.scaled[list(target)], choice)
-        return lambda values: Basis(*evaluate(values.scaled[list(target)]))
+        evaluate = polynomials.in_several(system.samples, system.start.scaled[targets], choice)
+        return lambda values: Basis(*evaluate(values.scaled[targets]))
 
-    (variable,) = target
+    variables = targets[:, 0]
     if isinstance(choice, Spline | Fourier):
-        scale = system.scale[variable]
+        scale = system.scale[variables, None]
         if isinstance(choice, Spline):
-            in_own_units = partial(b_splines, knots_of(system.start.raw[variable], choice.n))
+            in_own_units = partial(b_splines, knots_of(system.start.raw[variables], choice.n))
         else:
             in_own_units = partial(_harmonics, choice)
-        return lambda values: _of_one(*in_own_units(values.raw[..., variable]), scale)
+        return lambda values: _of_one(*in_own_units(values.raw[..., variables]), scale)
     degree = AUTO_DEGREES[-1] if isinstance(choice, str) else choice
-    if degree == 1 or uses_powers(target, choice, orthogonal):
+    if degree == 1 or uses_powers(targets, choice, orthogonal):
         scaled = partial(polynomials.powers, degree)
     else:
-        scaled = polynomials.orthonormal(system.samples, system.start.scaled[variable], degree)
-    return lambda values: _of_one(*scaled(values.scaled[..., variable]))
+        scaled = polynomials.orthonormal(system.samples, system.start.scaled[variables], degree)
+    return lambda values: _of_one(*scaled(values.scaled[..., variables]))
 
 
 def _of_one(values: Array, slopes: Array, bends: Array, scale: Array | None = None) -> Basis:

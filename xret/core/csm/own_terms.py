@@ -1,17 +1,18 @@
 """The entropy that a target generates itself (eqs. 10b, 14 and 15).
 
 F is its drift and g its diffusivity, with coefficients θ and γ. Where the target has several
-variables, i and k run over them.
+variables, i and k run over them. The arrays may start with an axis x of targets.
 """
 
 import numpy as np
 
-from xret.core.answers import Dynamics, Expansion
+from xret.core.answers import Expansion
 from xret.core.csm.averages import Average
 from xret.core.csm.means import ConditionalMeans
+from xret.core.csm.targets import Targets
 from xret.core.engine import fixed, in_replicates
 from xret.core.system import System
-from xret.core.terms import Array, Group, Term
+from xret.core.terms import Array, Group, Term, numbers_by_variable
 
 _ONE = np.ones(1)
 
@@ -26,7 +27,7 @@ def self_additive(gamma: Array, mean_s_s_psi: Array) -> Array:
     >>> float(self_additive(np.array([[[3.0]]]), np.array([[[0.25]]])))
     0.375
     """
-    return (gamma * mean_s_s_psi).sum() / 2
+    return (gamma * mean_s_s_psi).sum(axis=(-3, -2, -1)) / 2
 
 
 def self_multiplicative(m_g: Array, mean_bends: Array, joint_noise: Array) -> Array:
@@ -35,53 +36,58 @@ def self_multiplicative(m_g: Array, mean_bends: Array, joint_noise: Array) -> Ar
     m_g[i, k] holds the coefficients of m[gik] in the basis φ, and mean_bends[i, k] = mean(∂i∂k φ).
     The printed eq. 16a holds only where g does not depend on the target.
     """
-    return -(m_g * mean_bends).sum() / 2 - joint_noise
+    return -(m_g * mean_bends).sum(axis=(-3, -2, -1)) / 2 - joint_noise
 
 
-def self_drift(system: System, drift: Expansion, target: Group, average: Average) -> Array:
+def self_drift(system: System, drift: Expansion, targets: list[Group], average: Average) -> Array:
     """Eq. 10b: mean(∂F/∂x), the target's own damping or growth."""
+    holding = numbers_by_variable(drift.terms)
     derivatives = [
-        (i, t, *_derivative(term, variable, system))
+        (x, i, t, variable, *_derivative(drift.terms[t], variable))
+        for x, target in enumerate(targets)
         for i, variable in enumerate(target)
-        for t, term in enumerate(drift.terms)
-        if variable in term.variables
+        for t in holding[variable]
     ]
     if not derivatives:
-        return np.zeros(())
-    rows, columns, gains, slopes = map(list, zip(*derivatives, strict=True))
-    mean_slopes = average.of(system.start.terms(slopes), _ONE)[:, 0] * np.stack(gains)
-    return drift.coefficients[rows, columns] @ mean_slopes
+        return np.zeros(len(targets))
+    x, i, t, variables, powers, slopes = map(list, zip(*derivatives, strict=True))
+    gains = np.where(np.array(powers) > 0, powers, system.scale[variables])
+    mean_slopes = average.of(system.start.terms(slopes).reshape(len(targets), -1), _ONE)
+    parts = drift.coefficients[x, i, t] * (mean_slopes.reshape(-1) * gains)
+    return parts.reshape(len(targets), -1).sum(axis=1)
 
 
-def _derivative(term: Term, variable: int, system: System) -> tuple[Array, Term]:
-    """A term's derivative along a scaled variable, as a number times a term."""
+def _derivative(term: Term, variable: int) -> tuple[int, Term]:
+    """A term's derivative along a scaled variable, as a number times a term.
+
+    The number is the variable's power. For a function in its own units, 0 stands for its scale.
+    """
     factors = dict(term.factors)
     factor = factors[variable]
     if isinstance(factor, int):
-        gain, factors[variable] = np.array(factor), factor - 1
+        power, factors[variable] = factor, factor - 1
     else:
-        gain, factors[variable] = system.scale[variable], factor.derivative()
-    return gain, Term(tuple(factors.items()))
+        power, factors[variable] = 0, factor.derivative()
+    return power, Term(tuple(factors.items()))
 
 
 def own_terms(
-    system: System,
-    dynamics: Dynamics,
-    means: ConditionalMeans,
-    average: Average,
-    joint_noise: Array,
+    system: System, targets: Targets, means: ConditionalMeans, average: Average, joint_noise: Array
 ) -> tuple[Array, Array, Array]:
     """Take the means that the three formulas above need, and apply them."""
-    basis, gamma = means.basis(system.start), dynamics.diffusivity.coefficients
-    terms = system.start.terms(dynamics.diffusivity.terms)
-    score = means.score_coefficients @ basis.values
-    additive = self_additive(gamma, average.of(score[:, None] * score, terms))
+    basis, gamma = means.basis(system.start), targets.diffusivity.coefficients
+    terms, n = system.start.terms(targets.diffusivity.terms), len(gamma)
+    score = np.einsum("xif,xf->xi", means.score_coefficients, basis.values)
+    mean_s_s_psi = average.of((score[:, :, None] * score[:, None]).reshape(n, -1), terms)
+    additive = self_additive(gamma, mean_s_s_psi.reshape(*gamma.shape))
     # The jackknife must also move the score's coefficients, which it does to first order.
-    sensitivity = average.of((gamma @ terms) @ score, basis.values)
-    additive = additive + in_replicates(
-        (sensitivity * (means.score_coefficients - fixed(means.score_coefficients))).sum()
-    )
+    sensitivity = average.of(np.einsum("xik,xk->xi", gamma @ terms, score), basis.values)
+    moved = means.score_coefficients - fixed(means.score_coefficients)
+    additive = additive + in_replicates((sensitivity * moved).sum(axis=(1, 2)))
 
-    m_g = means.from_products(gamma @ system.samples.mean_product(terms, basis.values))
-    multiplicative = self_multiplicative(m_g, average.of(basis.bends, _ONE)[..., 0], joint_noise)
-    return self_drift(system, dynamics.drift, means.target, average), additive, multiplicative
+    m_g = means.of_sums(gamma.reshape(n, -1, len(terms)), targets.diffusivity.terms)
+    mean_bends = average.of(basis.bends.reshape(n, -1), _ONE)
+    multiplicative = self_multiplicative(
+        m_g.reshape(*basis.bends.shape), mean_bends.reshape(*basis.bends.shape), joint_noise
+    )
+    return self_drift(system, targets.drift, targets.groups, average), additive, multiplicative

@@ -29,16 +29,17 @@ def orthonormal(samples: Samples, x: Array, degree: int) -> partial[Three]:
     Each is x times the last, less its parts along all the others. With a far outlier one such
     subtraction leaves mostly rounding error, so it is made twice.
     """
-    values, steps = np.ones(1), []
+    values, steps = np.ones((*x.shape, 1)), []
     for _ in range(degree):
-        raised = x * values[-1]
-        first = fixed(samples.mean(values * raised))
-        rough = raised - first @ values
-        second = fixed(samples.mean(values * rough))
-        left = fixed(samples.mean(rough**2)) - second @ second
+        raised = x * values[..., -1]
+        first = fixed(samples.mean(values * raised[..., None]))
+        rough = raised - np.vecdot(first, values)
+        second = fixed(samples.mean(values * rough[..., None]))
+        left = fixed(samples.mean(rough**2)) - np.vecdot(second, second)
         kept = left > _EXHAUSTED * fixed(samples.mean(raised**2))
         gain = np.where(kept, 1 / np.sqrt(left), 0)
-        values = np.concatenate([values, ((rough - second @ values) * gain)[None]])
+        new = (rough - np.vecdot(second, values)) * gain
+        values = np.concatenate([values, new[..., None]], axis=-1)
         steps.append((first, second, gain))
     return partial(_by_recurrence, steps)
 
@@ -48,9 +49,9 @@ def _by_recurrence(steps: list[Three], x: Array) -> Three:
     slopes = bends = 0 * values
     for first, second, gain in steps:
         new = (
-            x * values[..., -1] - values @ first - values @ second,
-            x * slopes[..., -1] + values[..., -1] - slopes @ (first + second),
-            x * bends[..., -1] + 2 * slopes[..., -1] - bends @ (first + second),
+            x * values[..., -1] - np.vecdot(values, first) - np.vecdot(values, second),
+            x * slopes[..., -1] + values[..., -1] - np.vecdot(slopes, first + second),
+            x * bends[..., -1] + 2 * slopes[..., -1] - np.vecdot(bends, first + second),
         )
         values, slopes, bends = (
             np.concatenate([earlier, (gain * each)[..., None]], axis=-1)
@@ -60,12 +61,12 @@ def _by_recurrence(steps: list[Three], x: Array) -> Three:
 
 
 def in_several(samples: Samples, x: Array, degree: int) -> Callable[[Array], Three]:
-    """All polynomials of some variables up to a total degree: (k,), (i, k) and (i, j, k).
+    """All polynomials of variables (x, i) up to a total degree: (x, k), (x, i, k), (x, i, j, k).
 
     They are products of Hermite's polynomials in uncorrelated combinations u of the variables,
     which are close to orthogonal however the variables correlate.
     """
-    n, to_u = len(x), fixed(whitener(samples.mean_product(x, x)))
+    n, to_u = x.shape[1], fixed(whitener(samples.mean_product(x, x)))
     terms = polynomial(n, degree)
     exponents = np.array([[dict(term.factors).get(i, 0) for i in range(n)] for term in terms])
     places = {tuple(row): k for k, row in enumerate(exponents.tolist())}
@@ -75,14 +76,15 @@ def in_several(samples: Samples, x: Array, degree: int) -> Callable[[Array], Thr
         lowered[i, k] = places.get(tuple(exponents[k] - np.eye(n, dtype=int)[i]), 0)
 
     def along_x(functions: Array) -> Array:
-        return to_u.T @ (exponents.T * functions[..., lowered])
+        return np.einsum("xui,x...uk->x...ik", to_u, exponents.T * functions[..., lowered])
 
     def evaluate(x: Array) -> Three:
-        u = to_u @ x
-        hermite = [np.ones(n), u]
+        u = np.einsum("xui,xi->xu", to_u, x)
+        hermite = [np.ones(u.shape), u]
         for p in range(1, degree):
             hermite.append(u * hermite[p] - p * hermite[p - 1])
-        values, *others = np.stack(hermite)[exponents.T, np.arange(n)[:, None]]
+        table = np.stack(hermite, axis=-1)
+        values, *others = (table[:, i, exponents[:, i]] for i in range(n))
         for other in others:
             values = values * other
         slopes = along_x(values)

@@ -12,9 +12,11 @@ from itertools import count
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 Shape = tuple[int, ...]
+Axes = int | tuple[int, ...] | None
 
 
 class Kind(IntEnum):
@@ -127,19 +129,22 @@ class Quantity(NDArrayOperatorsMixin):
         axes = (*reversed(range(self.ndim)), self.ndim, self.ndim + 1)
         return rearranged(lambda values: values.transpose(axes), self)
 
-    def _reduced(self, name: str, axis: int | None) -> "Quantity":
+    def _reduced(self, name: str, axis: Axes) -> "Quantity":
         if axis is None:
             return self.reshape(self.size)._reduced(name, 0)
-        axis %= self.ndim
-        return Quantity("reduce", [self], self.shape[:axis] + self.shape[axis + 1 :], (name, axis))
+        result = self
+        for k in sorted(normalize_axis_tuple(axis, self.ndim), reverse=True):
+            shape = result.shape[:k] + result.shape[k + 1 :]
+            result = Quantity("reduce", [result], shape, (name, k))
+        return result
 
-    def sum(self, axis: int | None = None) -> "Quantity":
+    def sum(self, axis: Axes = None) -> "Quantity":
         return self._reduced("add", axis)
 
-    def max(self, axis: int | None = None) -> "Quantity":
+    def max(self, axis: Axes = None) -> "Quantity":
         return self._reduced("maximum", axis)
 
-    def min(self, axis: int | None = None) -> "Quantity":
+    def min(self, axis: Axes = None) -> "Quantity":
         return self._reduced("minimum", axis)
 
     any, all = max, min
@@ -259,5 +264,6 @@ _FUNCTIONS: dict[Any, Callable[..., Quantity]] = {
     np.power: _power,
     np.square: lambda x: _power(x, 2),
     np.stack: _stack,
+    np.vecdot: lambda left, right: _einsum("...i,...i->...", left, right),
     np.where: lambda *operands: arithmetic("where", *operands),
 }

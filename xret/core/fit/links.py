@@ -9,7 +9,7 @@ import numpy as np
 
 from xret.core.engine import Samples, inverse, solve
 from xret.core.fit.regression import Regression, Solution, leverage
-from xret.core.terms import Array, Group, Term
+from xret.core.terms import Array, Group, Term, numbers_by_variable
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,7 @@ def terms_by_source(
 
     Those of a set have equally many variables and terms. Each set comes with its terms' numbers.
     """
-    holding = defaultdict(set)
-    for number, term in enumerate(terms):
-        for variable in term.variables:
-            holding[variable].add(number)
+    holding = numbers_by_variable(terms)
     alike: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
     for source in sources:
         if own := sorted(set().union(*(holding[each] for each in groups[source]))):

@@ -18,7 +18,7 @@ _CURVE, _LINK_CURVE = (*TARGET, "point"), (*LINK, "point")
 def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answer:
     variables = plan.target_variables
     if plan.at is None:
-        points = np.stack([system.quantiles(each, plan.quantiles) for each in variables])
+        points = system.quantiles(variables, plan.quantiles)
     else:  # Coming from a `call`, the many points are left to NumPy and not compiled one by one.
         points = call(np.copy, np.array(plan.at), shape=np.shape(plan.at))
     findings = method.findings(system, plan, scheme, list(points))
