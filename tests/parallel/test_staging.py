@@ -9,6 +9,7 @@ import xarray as xr
 import xret
 from xret.cli import main
 from xret.parallel.chunks import whole_series
+from xret.parallel.scratch import ScratchFile
 
 pytestmark = pytest.mark.usefixtures("small_slabs")
 
@@ -68,6 +69,29 @@ def test_the_field_is_never_held_whole(prepare, threads, field, most_held):
     pairs = (first.data, "tyx", second.data, axes)
     both = da.blockwise(lambda a, b: a[0][0].copy(), "yx", *pairs, meta=np.empty((0, 0)))
     assert most_held(both, threads) < field.nbytes / 2
+
+
+@pytest.mark.parametrize(
+    "name", ["anomalies", "mean of anomalies", "anomalies of the mean", "one of two prepared"]
+)
+def test_anomalies_are_never_written(name, field, monkeypatch):
+    written, write = [], ScratchFile.write
+
+    def counted(file, start, values):
+        written.append(values.nbytes)
+        write(file, start, values)
+
+    monkeypatch.setattr(ScratchFile, "write", counted)
+    ds = PREPARATIONS[name](field.to_dataset().chunk(time=12) + 0)
+    ds.ret.transfer(method="linear", errors=False).transfer.compute()
+    assert sum(written) == field.nbytes * (1 + ("y" in ds))
+
+
+def test_persisted_anomalies_are_not_made_again(paths, maps_read):
+    ds = with_mean(xret.open_dataset(paths).ret.anomalies().persist())
+    maps_read.clear()
+    ds.ret.transfer(method="linear", errors=False).transfer.compute()
+    assert not maps_read
 
 
 def test_the_command_line_reads_once(field, paths, maps_read, tmp_path):

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import warn
-from xret.parallel.staging import BLOCKS
+from xret.parallel.repeating import BLOCKS
 
 _SLABS_TOLERATED = 3
 

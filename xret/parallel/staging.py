@@ -10,7 +10,8 @@ three kinds of task:
 3. One for each block reads its pieces back.
 
 A field whose chunks are blocks already does not hold up the gate. Its chunks wait in memory for
-the gate and for the other fields, and go to the file only if too many are waiting.
+the gate and for the other fields, and go to the file only if too many are waiting. If they come
+from such a file themselves, they need not wait at all: they are made again after the gate.
 """
 
 import math
@@ -26,10 +27,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xret.parallel.repeating import Footing, Recipe, array_of, behind, repeatable_tasks
 from xret.parallel.scratch import Scratch, ScratchFile
-
-#: The start of the name of every array that is read back from the file.
-BLOCKS = "whole-series"
 
 Position = tuple[int, ...]  # of a chunk or a block, counted along each axis
 Region = tuple[range, ...]  # of the whole array's elements
@@ -102,10 +101,15 @@ class _Field:
     blocks: _Tiling
     scratch: Scratch
     allowance: int  # the bytes that may wait in memory
+    is_repeated: bool  # whether its chunks are blocks that can be made again
 
     @property
     def is_recut(self) -> bool:
         return self.chunks != self.blocks
+
+    @property
+    def is_waiting(self) -> bool:
+        return not (self.is_recut or self.is_repeated)
 
     def key(self, position: Position) -> tuple:
         """The key of the task that puts a chunk aside."""
@@ -124,7 +128,7 @@ class _Field:
         if isinstance(chunk, np.ma.MaskedArray):
             chunk = np.ma.filled(chunk.astype(np.result_type(chunk.dtype, np.float32)), np.nan)
         values = np.asarray(chunk)
-        if not self.is_recut and self.scratch.in_calling_process:
+        if self.is_waiting and self.scratch.in_calling_process:
             with _waiting_lock:
                 if values.nbytes + sum(each.values.nbytes for each in _waiting) <= self.allowance:
                     _waiting.add(waiting := _Waiting(values))
@@ -137,7 +141,7 @@ class _Field:
                 file.write(written.place(piece, region), values[_within(piece, region)])
         return written
 
-    def after_gate(self, position: Position, gate: dict, *awaited: Any) -> np.ndarray:
+    def after_gate(self, position: Position, gate: dict) -> np.ndarray:
         """A block of a field that is recut, from the chunks that the gate has gathered."""
         return self._read(position, gate[self.name])
 
@@ -189,16 +193,18 @@ def staged(
     of chunks wait in memory.
     """
     import dask
-    import dask.array as da
     from dask.base import tokenize
     from dask.core import flatten
     from dask.highlevelgraph import HighLevelGraph
 
-    inputs = [array.data for array in (*arrays, *indices)]
-    token = tokenize([data.name for data in inputs], [array.dims for array in arrays], blocks)
+    names = [array.data.name for array in (*arrays, *indices)]
+    token = tokenize(names, [array.dims for array in arrays], blocks)
     pairs = list(zip(arrays, blocks, strict=True))
     needed = sum(array.nbytes for array, wanted in pairs if array.chunks != wanted)
     scratch = Scratch(token, dask.config.get("temporary-directory", None), needed)
+    repeats = [
+        repeatable_tasks(array.data) if array.chunks == wanted else {} for array, wanted in pairs
+    ]
     fields = [
         _Field(
             tokenize(token, number),
@@ -208,22 +214,24 @@ def staged(
             _Tiling(wanted),
             scratch,
             allowance,
+            bool(repeats[number]),
         )
         for number, (array, wanted) in enumerate(pairs)
     ]
     layer = f"gate-{token}"
     awaited = list(flatten([index.data.__dask_keys__() for index in indices]))
     tasks = _tasks_to_the_gate(fields, awaited, (layer, 0))
-    graph = HighLevelGraph.from_collections(layer, tasks, inputs)
+    used = [a.data for a, f in zip(arrays, fields, strict=True) if not f.is_repeated]
+    graph = HighLevelGraph.from_collections(layer, tasks, used + [index.data for index in indices])
     gate = [(layer, 0)] if (layer, 0) in tasks else []
     results = []
-    for field, array in zip(fields, arrays, strict=True):
-        name = f"{BLOCKS}-{field.name}"
-        last: Any = {
-            (name, *at): _block_task(field, at, fields, gate) for at in field.blocks.positions()
+    for field, array, earlier in zip(fields, arrays, repeats, strict=True):
+        last = {
+            at: _block_task(field, at, fields, gate, earlier.get(at, ()))
+            for at in field.blocks.positions()
         }
-        whole = HighLevelGraph({**graph.layers, name: last}, {**graph.dependencies, name: {layer}})
-        data: Any = da.Array(whole, name, field.blocks.lengths, meta=np.empty(0, array.dtype))
+        footings = [Footing(graph, {layer}), *([behind(array.data)] if earlier else [])]
+        data = array_of(last, field.name, field.blocks.lengths, np.empty(0, array.dtype), footings)
         results.append(array.copy(deep=False, data=data))
     return results
 
@@ -234,25 +242,38 @@ def _tasks_to_the_gate(fields: Sequence[_Field], indices: list[Any], gate: tuple
     tasks: dict[Any, Any] = {
         field.key(at): (partial(field.put_aside, at), (field.source, *at))
         for field in fields
+        if not field.is_repeated
         for at in field.chunks.positions()
     }
-    tasks |= {field.turn(at): (_nothing,) for field in recut for at in field.blocks.positions()}
+    tasks |= {
+        field.turn(at): (_nothing,)
+        for field in fields
+        if not field.is_waiting
+        for at in field.blocks.positions()
+    }
     if recut or indices:
         written = [[field.key(at) for at in field.chunks.positions()] for field in recut]
         tasks[gate] = (partial(_gather, recut), written, *indices)
     return tasks
 
 
-def _block_task(field: _Field, at: Position, fields: Sequence[_Field], gate: list[tuple]) -> tuple:
-    """A block waits for the gate, and for the same cells of the fields that do not pass it."""
+def _block_task(
+    field: _Field, at: Position, fields: Sequence[_Field], gate: list[tuple], earlier: tuple
+) -> tuple:
+    """A block waits for the gate, and for the same cells of the fields that do not pass it.
+
+    ``earlier`` is the task that made the same block before, if the field is repeated.
+    """
     along = dict(zip(field.dims, at, strict=True))
     others = [
         other.key(tuple(along.get(dim, 0) for dim in other.dims))
         for other in fields
-        if other is not field and not other.is_recut
+        if other is not field and other.is_waiting
     ]
+    if field.is_repeated:
+        return (*earlier, *gate, field.turn(at), *others)
     if field.is_recut:
-        return (partial(field.after_gate, at), *gate, field.turn(at), *others)
+        return (Recipe(partial(field.after_gate, at)), *gate, field.turn(at), *others)
     return (partial(field.after_waiting, at), field.key(at), *gate, *others)
 
 

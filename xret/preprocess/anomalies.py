@@ -11,7 +11,7 @@ import xarray as xr
 from xret.errors import XretError, warn
 from xret.history import add_history
 from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
-from xret.preprocess.serieswise import map_series, series_names
+from xret.preprocess.serieswise import in_batches, map_series, series_names
 from xret.time.axis import TimeAxis, read_axis
 from xret.time.dimension import find_dim
 
@@ -57,7 +57,7 @@ def anomalies(
     _check_length(terms, dim)
     function = partial(_anomalies, terms, Fit(terms, _all_rows(terms)), bool(standardize))
     long_name, units = ("standardized anomaly of", "1") if standardize else ("anomaly of", None)
-    out = map_series(ds, names, [dim], function, long_name, units)
+    out = map_series(ds, names, [dim], function, long_name, units, light=not standardize)
     options = f"detrend={int(detrend)}, standardize={bool(standardize)}"
     call = f"anomalies({options}, {'' if cycle else 'cycle=False, '}dim={dim!r})"
     out.attrs = add_history(ds.attrs, f"{call}, cycles: {' and '.join(terms.cycles) or 'none'}")
@@ -101,15 +101,16 @@ def _anomalies(terms: Design, full: Fit, standardize: bool, values: np.ndarray) 
         residual = full.residual(values - low if values.itemsize > 4 else values, dtype)
         out = _finished(full, residual, values, _rounding(values, low, high, 1e-12), standardize)
     if not complete.all():
-        out[:, ~complete] = np.nan
-        valid = np.isfinite(values)
-        if (gappy := valid.any(axis=0) & ~complete).any():
-            out[:, gappy] = _with_gaps(Fit(terms, valid[:, gappy]), values[:, gappy], standardize)
+        np.copyto(out, np.nan, where=~complete)
+        if (gappy := np.isfinite(values).any(axis=0) & ~complete).any():
+            with_gaps = partial(_with_gaps, terms, standardize)
+            out[:, gappy] = in_batches(with_gaps, values.compress(gappy, axis=1))
     return out
 
 
-def _with_gaps(fit: Fit, values: np.ndarray, standardize: bool) -> np.ndarray:
+def _with_gaps(terms: Design, standardize: bool, values: np.ndarray) -> np.ndarray:
     """The anomalies of cells that each have some valid value."""
+    fit = Fit(terms, np.isfinite(values))
     values = np.where(fit.valid, values, np.nan)
     low, high = _range(values)
     residual = np.subtract(values, low, dtype=float, order="C")

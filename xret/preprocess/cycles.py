@@ -19,9 +19,11 @@ _MOST_TIMES_OF_DAY = 144
 _SEASONS = 73  # the spread is gathered by pentads,
 _SEASON_WIDTH = 10 / 365  # then smoothed with a Gaussian of this width, in years
 _NEGLIGIBLE = 1e-13  # an eigenvalue of a Gram matrix that would be 1 without gaps
-_RUN = 512  # rows at a time, so that a long record's float64 copy stays in the processor's cache
+_RUN = 2**16  # values at a time, so that their float64 copy stays in the processor's cache
+_SHORTEST_RUN = 16  # rows
 
 Rows = slice | np.ndarray
+Run = tuple[int, Rows, np.ndarray]  # a group, some of its rows, and their curve and trend
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,18 @@ class Design:
     record: float  # its length in years, or 0 if the axis knows no seasons
 
     @cached_property
-    def runs(self) -> list[tuple[int, Rows, np.ndarray]]:
-        """The rows in short runs, each with its group and its columns of curve and trend."""
-        runs = []
-        for group, (rows, curve) in enumerate(zip(self.groups, self.curves, strict=True)):
-            columns = np.hstack([curve, self.trend[rows]])
-            for start in range(0, rows.size, _RUN):
-                part = slice(start, start + _RUN)
-                runs.append((group, _as_slice(rows[part]), columns[part]))
-        return runs
+    def _columns(self) -> list[np.ndarray]:
+        pairs = zip(self.groups, self.curves, strict=True)
+        return [np.hstack([curve, self.trend[rows]]) for rows, curve in pairs]
+
+    def runs(self, cells: int) -> list[Run]:
+        """The rows in runs that are short enough for so many cells."""
+        length = max(_RUN // max(cells, 1), _SHORTEST_RUN)
+        return [
+            (group, _as_slice(rows[start : start + length]), columns[start : start + length])
+            for group, (rows, columns) in enumerate(zip(self.groups, self._columns, strict=True))
+            for start in range(0, rows.size, length)
+        ]
 
     def without_cycles(self) -> "Design":
         """The mean and the trend alone, as on an axis that knows no seasons."""
@@ -55,8 +60,9 @@ class Design:
 
 def _as_slice(rows: np.ndarray) -> Rows:
     """Evenly spaced rows as a slice, which NumPy takes without a copy."""
-    steps = np.unique(np.diff(rows))
-    return slice(rows[0], rows[-1] + 1, steps[0]) if steps.size == 1 else rows
+    steps = rows[1:] - rows[:-1]
+    is_even = steps.size and (steps == steps[0]).all()
+    return slice(rows[0], rows[-1] + 1, steps[0]) if is_even else rows
 
 
 def design(axis: TimeAxis, degree: int) -> Design:
@@ -124,14 +130,16 @@ class Fit:
         """What the fit leaves of values without gaps. The arithmetic is in float64."""
         residual = np.empty(values.shape, dtype)
         for rows, part in self._fitted_runs(values):
-            residual[rows] = np.subtract(values[rows], part, out=part)
+            # NumPy is slower on mixed types than at converting first.
+            residual[rows] = np.subtract(values[rows].astype(float, copy=False), part, out=part)
         return residual
 
     def _fitted_runs(self, values: np.ndarray) -> Iterator[tuple[Rows, np.ndarray]]:
         """Each run's rows, and the fit on them."""
         degree, cells = self.terms.trend.shape[1], values.shape[1]
+        runs = self.terms.runs(cells)
         totals = [np.zeros((curve.shape[1] + degree, cells)) for curve in self.terms.curves]
-        for group, rows, columns in self.terms.runs:
+        for group, rows, columns in runs:
             totals[group] += columns.T @ values[rows].astype(float, copy=False)
         sums, left = [], np.zeros((cells, degree))
         for total, overlap in zip(totals, self.overlaps, strict=True):
@@ -143,7 +151,7 @@ class Fit:
             np.hstack([_apply(inverse, total) - _apply(overlap, slope), slope]).T.copy()
             for inverse, total, overlap in zip(self.inverses, sums, self.overlaps, strict=True)
         ]
-        for group, rows, columns in self.terms.runs:
+        for group, rows, columns in runs:
             yield rows, columns @ weights[group]
 
 

@@ -1,7 +1,8 @@
 """Replace each series of a Dataset by a function of it, lazily and with truthful metadata."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.parallel.chunks import whole_series
+from xret.parallel.repeating import Step, map_repeatably
 from xret.parallel.threads import one_blas_thread
 from xret.series.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
 
 _BATCH = 2**18  # values at a time, so that the float64 temporaries stay in cache
+_LIGHT_BATCH = 2**23  # all of a usual block, which then need not be copied in parts
 _FEWEST_CELLS = 64  # NumPy is slow on shorter rows
 # These describe the values as they were, or how they were packed.
 _STALE = (
@@ -43,13 +46,16 @@ def map_series(
     ds: xr.Dataset,
     names: Sequence[Hashable],
     dims: Sequence[Hashable],
-    function: Callable[[np.ndarray], np.ndarray],
+    function: Step,
     long_name: str,
     units: str | None,
+    light: bool = False,
 ) -> xr.Dataset:
     """Apply ``function`` to ``(sample, cell)`` arrays whose samples run over ``dims``.
 
     ``long_name`` goes before each variable's own, and ``units``, if given, replaces them.
+    ``function`` must not change its argument. A ``light`` one needs little time and memory, so it
+    gets more cells at once, and is run again where its result would have to wait on disk.
     """
     for name in names:
         ds = as_numbers(ds, [name], next(dim for dim in dims if dim in ds[name].dims))
@@ -62,15 +68,7 @@ def map_series(
         variables = [ds.variables[name] for name in group]
         core = [dim for dim in dims if dim in variables[0].dims]
         for name, old, whole in zip(group, variables, whole_series(variables, core), strict=True):
-            new = xr.apply_ufunc(
-                _in_batches,
-                whole,
-                kwargs={"function": function, "n_core": len(core)},
-                input_core_dims=[core],
-                output_core_dims=[core],
-                dask="parallelized",
-                output_dtypes=[_float_type(old.dtype)],
-            ).transpose(*old.dims)
+            new = xr.Variable(old.dims, _mapped(function, whole, core, light))
             new.attrs = _attrs(old.attrs, name, long_name, units)
             new.encoding = {k: v for k, v in old.encoding.items() if k in ("grid_mapping", PICKED)}
             changed[name] = new
@@ -87,17 +85,36 @@ def _attrs(old: dict, name: Hashable, long_name: str, units: str | None) -> dict
     return attrs if units is None else {**attrs, "units": units}
 
 
-def _in_batches(
-    block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], n_core: int
-) -> np.ndarray:
-    last, first = range(-n_core, 0), range(n_core)
-    moved = np.moveaxis(block, last, first)
-    samples, cells = math.prod(moved.shape[:n_core]), math.prod(moved.shape[n_core:])
-    values = moved.reshape(samples, cells)
-    out = np.empty(values.shape, _float_type(block.dtype))
-    width = max(_FEWEST_CELLS, _BATCH // max(samples, 1))
+def _mapped(function: Step, whole: xr.Variable, core: list[Hashable], light: bool) -> Any:
+    """The new values of one variable. `xr.apply_ufunc` would copy each block first."""
+    batch = _LIGHT_BATCH if light else _BATCH
+    on_block = partial(_on_block, function, whole.get_axis_num(core), batch)
+    if whole.chunks is None:
+        return on_block(whole.values)
+    meta = np.empty((0,) * whole.ndim, _float_type(whole.dtype))
+    if light:
+        return map_repeatably(on_block, whole.data, meta)
+    return whole.data.map_blocks(on_block, meta=meta)
+
+
+def _on_block(function: Step, axes: tuple[int, ...], batch: int, block: np.ndarray) -> np.ndarray:
+    """Apply ``function`` to a block whose samples run along ``axes``."""
+    first = range(len(axes))
+    moved = np.moveaxis(block, axes, first)
+    values = moved.reshape(math.prod(moved.shape[: len(axes)]), math.prod(moved.shape[len(axes) :]))
     with one_blas_thread():
-        for start in range(0, cells, width):
-            batch = slice(start, start + width)
-            out[:, batch] = function(without_fills(np.ascontiguousarray(values[:, batch])))
-    return np.moveaxis(out.reshape(moved.shape), first, last)
+        out = in_batches(lambda some: function(without_fills(some)), values, batch)
+    return np.moveaxis(out.reshape(moved.shape), first, axes)
+
+
+def in_batches(function: Step, values: np.ndarray, batch: int = _BATCH) -> np.ndarray:
+    """Apply ``function`` to ``(sample, cell)`` values, about ``batch`` of them at a time."""
+    samples, cells = values.shape
+    width = max(_FEWEST_CELLS, batch // max(samples, 1))
+    if 0 < cells <= width:
+        return function(np.ascontiguousarray(values)).astype(_float_type(values.dtype), copy=False)
+    out = np.empty(values.shape, _float_type(values.dtype))
+    for start in range(0, cells, width):
+        some = slice(start, start + width)
+        out[:, some] = function(np.ascontiguousarray(values[:, some]))
+    return out
