@@ -92,6 +92,10 @@ class System:
         """(2, variable): the least and the greatest values over the samples."""
         return self.quantiles(variables, [0, 1]).T
 
+    def alone(self, variable: int) -> Array:
+        """A variable's raw values, read by themselves: what follows from an index is found once."""
+        return self.samples.read(self._series[variable], -self._lags[variable])
+
     def short_way_round(self, changes: Array, variables: list[int]) -> Array:
         """Changes (..., variable) of scaled variables, less any jump of a periodic target.
 
@@ -107,13 +111,15 @@ class System:
 
     def quantiles(self, variables: Array | list[int], levels: Sequence[float]) -> Array:
         """(variable, level): quantiles over the samples, in the variables' own units."""
-        at_levels = partial(quantiles, levels=np.array(levels))
-        return call(at_levels, self.start.raw[variables], shape=(len(variables), len(levels)))
+        return call(
+            lambda values: quantiles_of_sorted(np.sort(values), np.array(levels)),
+            self.start.raw[variables],
+            shape=(len(variables), len(levels)),
+        )
 
 
-def quantiles(values: Array, levels: Array) -> Array:
+def quantiles_of_sorted(ordered: Array, levels: Array) -> Array:
     """(..., level): ``np.nanquantile`` along the last axis, without its loop over the others."""
-    ordered = np.sort(values)
     last = np.count_nonzero(~np.isnan(ordered), axis=-1)[..., None] - 1
     place = last * levels
     below = np.floor(place).astype(np.intp)

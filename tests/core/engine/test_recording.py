@@ -104,6 +104,51 @@ def test_solving_matches_lapack_and_drops_what_is_singular(x, size, compiled):
     assert (np.delete(found["pivots"], 2, axis=0) > 0).all()
 
 
+@BOTH
+def test_a_read_can_add_up_several_steps(x, compiled):
+    samples = engine.Samples()
+    sums = np.where(samples.clock >= 6, samples.read([1, 2], [-2, 0], span=[5, 2]), 0)
+    found = run(x, {"mean": samples.mean(sums)}, compiled)["mean"]
+    for cell in range(x.shape[2]):
+        rows = kept(x, cell)
+        own = [[x[1, t - 6 : t - 1, cell].sum(), x[2, t - 1 : t + 1, cell].sum()] for t in rows]
+        assert_allclose(found[:, cell], np.array(own)[rows >= 6].sum(axis=0) / len(rows))
+
+
+@BOTH
+def test_what_follows_from_an_index_alone_is_over_each_cells_own_samples(compiled):
+    """Runs of cells share their samples, so the index's part is now reused and now made again."""
+    rng = np.random.default_rng(2)
+    field, index = rng.standard_normal((130, 45)), rng.standard_normal((130, 1))
+    field[:, 20:25][rng.random((130, 5)) < 0.2] = np.nan
+    samples = engine.Samples()
+    own, shared = samples.read(0, 0), samples.read(1, 0)
+    median = engine.call(lambda values: np.nanmedian(values, axis=-1), shared, shape=())
+    spread = np.abs(shared - median) - samples.mean(shared**2)
+    outputs = {"index": samples.mean(spread**2), "both": samples.mean(spread * own)}
+    timeline = Timeline(slice(None), np.arange(130))
+    program = Program(outputs, compiled, shared=[1])
+    for batch in Record(timeline, [field, index], None, 0, [[0]] * 2).batches(30):
+        found = program.run(batch)
+        for k, cell in enumerate(batch.place):
+            x, y = np.stack([index[:, 0], field[:, cell]])[:, np.isfinite(field[:, cell])]
+            expected = np.abs(x - np.median(x)) - np.mean(x**2)
+            assert_allclose(found["index"][k], np.mean(expected**2))
+            assert_allclose(found["both"][k], np.mean(expected * y))
+
+
+@BOTH
+def test_elements_that_are_picked_after_a_function_get_their_own_values(x, compiled):
+    samples = engine.Samples()
+    values = samples.read(np.arange(3), 0)
+    table = erf(samples.mean_product(values, values))
+    outputs = {"some": np.where(np.eye(3) > 0, 7, table)[:2], "corner": table[2, 2]}
+    found = run(x, outputs, compiled)
+    expected = erf(x[:, :, 1] @ x[:, :, 1].T / 130)
+    assert_allclose(found["some"][..., 1], np.where(np.eye(3), 7, expected)[:2])
+    assert_allclose(found["corner"][1], expected[2, 2])
+
+
 def test_what_cannot_be_recorded_says_so():
     value = engine.Samples().read(np.arange(2), 0)
     with pytest.raises(TypeError, match=r"np\.where in place of `if`"):

@@ -42,7 +42,8 @@ def basis_for(
     if isinstance(choice, Spline | Fourier):
         scale = system.scale[variables, None]
         if isinstance(choice, Spline):
-            in_own_units = partial(b_splines, knots_of(system.start.raw[variables], choice.n))
+            knots = np.stack([knots_of(system.alone(each), choice.n) for each in variables])
+            in_own_units = partial(b_splines, knots)
         else:
             in_own_units = partial(_harmonics, choice)
         return lambda values: _of_one(*in_own_units(values.raw[..., variables]), scale)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from xret.core.engine import call
-from xret.core.system import quantiles
+from xret.core.system import quantiles_of_sorted
 from xret.core.terms import Array
 
 
@@ -21,8 +21,11 @@ def knots_of(x: Array, pieces: int) -> Array:
 
 def _quantiles_of_distinct(values: Array, levels: Array) -> Array:
     ordered = np.sort(values)
-    ordered[..., 1:][ordered[..., 1:] == ordered[..., :-1]] = np.nan
-    return quantiles(ordered, levels)
+    repeats = ordered[..., 1:] == ordered[..., :-1]
+    ordered[..., 1:][repeats] = np.nan
+    with_ties = repeats.any(axis=-1)
+    ordered[with_ties] = np.sort(ordered[with_ties])
+    return quantiles_of_sorted(ordered, levels)
 
 
 def b_splines(knots: Array, x: Array) -> tuple[Array, Array, Array]:

@@ -58,10 +58,10 @@ class Batch:
     def read(self, places: Sequence[Array], rows: Array) -> Array:
         """(..., estimate, n): values near the `rows` (estimate, n).
 
-        `places` holds two arrays of one shape: the series to read, and the shifts from those rows.
+        `places` holds three arrays of one shape: the series, shifts and spans of `Samples.read`.
         A row before the first gives the first.
         """
-        series, shifts = places
+        series, shifts, spans = places
         used = np.unique(series).tolist()
         shared = len(rows) == 1 and all(self.series[k].shape[1] == 1 for k in used)
         values = np.empty((*series.shape, 1 if shared else len(self), rows.shape[1]))
@@ -72,4 +72,8 @@ class Batch:
                 values[own] = source[:, 0][shifted]
             else:
                 values[own] = source[shifted, self.cell[:, None]]
+        for span in set(spans[spans > 1].tolist()):
+            own = spans == span
+            earlier = np.broadcast_arrays(series[own], shifts[own] - np.arange(1, span)[:, None], 1)
+            values[own] += self.read(earlier, rows).sum(axis=0)
         return values

@@ -55,14 +55,20 @@ class Call:
 
     def run(self, values: Values, batch: Batch) -> None:
         quantity = self._quantity
-        hidden = (len(batch), BLOCKS if quantity.kind is Kind.BLOCK else 1)
         at_samples = {}
         if self._samples.wanted:
             rows, is_sample = batch.block_rows(range(BLOCKS), range(batch.block_length))
             for each, value in self._samples.compute(values, batch, rows):
-                value = np.where(is_sample.reshape(len(rows), -1), value, np.nan)
-                value = np.broadcast_to(value, (*each.shape, len(batch), value.shape[-1]))
-                at_samples[each] = np.moveaxis(value, -2, 0)
+                at_samples[each] = np.where(is_sample.reshape(len(rows), -1), value, np.nan)
+        # What is the same for all the estimates is handed over once.
+        estimates = max(
+            (at_samples[each] if each in at_samples else values[each]).shape[-2]
+            for each in quantity.inputs
+        )
+        hidden = (estimates, BLOCKS if quantity.kind is Kind.BLOCK else 1)
+        for each, value in at_samples.items():
+            value = np.broadcast_to(value, (*each.shape, estimates, value.shape[-1]))
+            at_samples[each] = np.moveaxis(value, -2, 0)
         arguments = []
         for each in quantity.inputs:
             if each not in at_samples:

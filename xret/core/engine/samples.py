@@ -37,17 +37,18 @@ class Samples:
         if weight is not None:
             self.count = fixed(self.total_weight / self.mean(self._weight))
 
-    def read(self, series: Any, shift: Any) -> Any:
-        """Some series, `shift` steps after each sample's start. The two arguments broadcast.
+    def read(self, series: Any, shift: Any, span: Any = 1) -> Any:
+        """Some series, `shift` steps after each sample's start. The arguments broadcast.
 
-        The plan must require these values of a sample. Use `read_past` for those that it does not.
+        A `span` gives the sum of so many steps, of which that one is the last. Only the values that
+        the plan requires of a sample are sure to be there. `read_past` says which others are.
         """
-        places = np.broadcast_arrays(series, shift)
+        places = np.broadcast_arrays(series, shift, span)
         return Quantity("read", [], places[0].shape, places, Kind.SAMPLE)
 
     def read_first(self, series: Any, shift: Any) -> Any:
         """As `read`, for the first sample alone."""
-        places = np.broadcast_arrays(series, shift)
+        places = np.broadcast_arrays(series, shift, 1)
         return Quantity("read_first", [], places[0].shape, places)
 
     def read_past(self, series: Any, steps_back: Any) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """The compiled engine: the recorded arrays become machine code that runs on eight cells at once.
 
-`scalars` takes the arrays apart into single numbers, `assembly` writes those as loops for LLVM,
-and `tiles` feeds the loops with samples. `stage` joins the three.
+`schedule` cuts a program into stages. For each `stage`, `scalars` takes the arrays apart into
+single numbers, `passes` decides when each sum is made, and `assembly` and `loops` write all that
+for LLVM. `tiles` feeds the code with samples.
 """

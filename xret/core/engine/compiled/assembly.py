@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.body import Body
 from xret.core.engine.compiled.instructions import DECLARATIONS, ZERO, Function, literal
-from xret.core.engine.compiled.passes import PassWriter, plan_passes
+from xret.core.engine.compiled.loops import PassWriter
+from xret.core.engine.compiled.passes import plan_passes
 from xret.core.engine.compiled.places import SIZES, Places, by_block
 from xret.core.engine.compiled.scalars import Number, Scalar, dependencies
 from xret.core.engine.quantity import Kind

@@ -65,20 +65,28 @@ class Function:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._lines = ["entry:"]
+        self._entry = ["entry:"]
+        self._lines: list[str] = []
         self._numbers = count()
         self._label = "entry"
         #: For a register that holds 1.0 or 0.0, the comparison that it came from.
         self._truths: dict[str, str] = {}
 
     def text(self) -> str:
-        body = "\n".join(self._lines)
+        body = "\n".join(self._entry + self._lines)
         return f"define void @{self.name}({PARAMETERS}) noinline nounwind {{\n{body}\nret void\n}}"
 
     def emit(self, instruction: str) -> str:
         register = f"%r{next(self._numbers)}"
         self._lines.append(f"{register} = {instruction}")
         return register
+
+    @contextmanager
+    def at_entry(self) -> Iterator[None]:
+        """Instructions that run once, at the function's start, though they are used in a loop."""
+        lines, self._lines = self._lines, self._entry
+        yield
+        self._lines = lines
 
     def call(self, other: "Function") -> None:
         self._lines.append(f"call void @{other.name}({PARAMETERS.replace('noalias ', '')})")

@@ -13,7 +13,7 @@ import numpy as np
 
 from xret.core.engine.algebra import NEGLIGIBLE
 from xret.core.engine.numpy_engine import arithmetic
-from xret.core.engine.quantity import Kind, Quantity
+from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
 
@@ -51,7 +51,7 @@ class Scalars:
     """
 
     def __init__(self, shared: Collection[int]) -> None:
-        self._shared = shared
+        self._shared = set(shared)
         self._known: dict[Any, Scalar] = {}
 
     def make(
@@ -66,18 +66,34 @@ class Scalars:
             self._known[key] = Scalar(operation, tuple(inputs), detail, kind, is_shared, serial)
         return self._known[key]
 
-    def _source(self, operation: str, detail: Any, kind: Kind, series: int | None) -> Scalar:
-        """A scalar that is computed from no other. It may come from one `series` alone."""
+    def _source(self, operation: str, detail: Any, kind: Kind, is_shared: bool) -> Scalar:
+        """A scalar that is computed from no other."""
         scalar = self.make(operation, (), detail, kind)
-        scalar.is_shared = series in self._shared
+        scalar.is_shared = is_shared
         return scalar
 
     def from_outside(self, quantity: Quantity, operation: str, first: int) -> Array:
         """The scalars of a quantity that the stage does not compute, numbered from `first` on."""
-        is_read = quantity.operation == "read_first"
-        series = quantity.detail[0].ravel().tolist() if is_read else [None] * quantity.size
-        made = [self._source(operation, k, quantity.kind, s) for k, s in enumerate(series, first)]
+        if quantity.operation == "read_first":
+            shared = [series in self._shared for series in quantity.detail[0].flat]
+        else:
+            shared = [self._series_behind(quantity) <= self._shared] * quantity.size
+        made = [self._source(operation, k, quantity.kind, s) for k, s in enumerate(shared, first)]
         return np.array(made, dtype=object).reshape(*quantity.shape, 1, 1)
+
+    @staticmethod
+    def _series_behind(quantity: Quantity) -> set[int | None]:
+        """The series that a quantity is computed from. None stands for the window's origin."""
+        found: set[int | None] = set()
+        for each in ancestors([quantity]):
+            if each.operation in ("read", "read_first"):
+                found.update(each.detail[0].flat)
+            elif each.operation == "origin":
+                found.add(None)
+        return found
+
+    def _read(self, series: int, shift: int, span: int) -> Scalar:
+        return self._source("read", (series, shift, span), Kind.SAMPLE, series in self._shared)
 
     def arithmetic(self, name: str, *inputs: Number) -> Number:
         if name == "multiply":
@@ -164,8 +180,7 @@ class Scalars:
                 result[index][..., 0, 0] = self.whitener(inputs[0][index][..., 0, 0])
             return result
         if operation == "read":
-            places = (each[..., None, None] for each in detail)
-            return _each(lambda *place: self._source("read", place, Kind.SAMPLE, place[0]), *places)
+            return _each(self._read, *(each[..., None, None] for each in detail))
         # What is left moves values between samples or blocks, and zeros stay zeros.
         return _each(
             lambda x: 0.0 if x == 0.0 else self.make(operation, (x,), kind=quantity.kind), inputs[0]

@@ -43,7 +43,7 @@ def _compile(text: str) -> tuple[tuple[int, int], Any]:
 
 def _vectors(count: int) -> Array:
     """Room for so many vectors, none of which straddles two lines of the cache."""
-    memory = np.empty((count + 1) * LANES)
+    memory = np.zeros((count + 1) * LANES)
     skip = -memory.ctypes.data % (8 * LANES) // 8
     return memory[skip : skip + count * LANES]
 
@@ -98,7 +98,7 @@ class Stage:
         self._output_places = np.array([k for each in outputs for k in places(each)], np.int64)
         self._work_size, self._strip_size = code.places.size, code.samples.strip_size
         self._n_kept = len(code.samples.kept)
-        self._reads = np.array(list(code.samples.reads), dtype=np.int64).reshape(-1, 2)
+        self._reads = list(code.samples.reads)
         self._entries, self._owner = _compile(code.text())
         self._samples = SampleValues(self._given)
         self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
@@ -108,26 +108,13 @@ class Stage:
         length, n_rows = batch.block_length, len(batch.series[0])
         n_samples = BLOCKS * length
 
-        # Each series' copy has a margin before it, for the reads that look back past the start.
-        used, which = np.unique(self._reads[:, 0], return_inverse=True)
-        margin = -int(self._reads[:, 1].min(initial=0))
-        copies = margin + np.arange(len(used)) * (margin + n_rows)
-        sources = np.zeros((len(used), 5), dtype=np.int64)
-        for row, k, copy in zip(sources, used, copies, strict=True):
-            each = batch.series[k]
-            assert each.dtype in (np.float32, np.float64)
-            cell_step = each.strides[1] * (each.shape[1] > 1)
-            row[:] = each.ctypes.data, each.itemsize, each.strides[0], cell_step, copy
-        gathered = len(used) * (margin + n_rows) + np.arange(len(which) + 1) * n_samples
-        dealt = np.empty((LANES + 1, n_samples), dtype=np.int64)
-        dealt[LANES] = np.arange(n_samples)
-
+        sources, starts, series_size = self._series_layout(batch)
         outputs = np.empty((len(self._output_places), cells.size))
         run_tiles(
             *self._entries,
             sources,
             n_rows,
-            np.stack([copies[which] + self._reads[:, 1], gathered[:-1]]).astype(np.int64),
+            starts,
             batch.rows,
             cells,
             batch.first[estimates],
@@ -139,15 +126,35 @@ class Stage:
             outputs,
             _vectors(self._work_size),
             _vectors(self._strip_size),
-            _vectors(int(gathered[-1])),
+            _vectors(series_size),
             _vectors(self._n_kept * (n_samples + 1)),
-            dealt,
+            np.tile(np.arange(n_samples, dtype=np.int64), (2, 1)),
         )
         outputs, start = outputs.take(position, axis=1), 0
         for each in self.makes:
             own = outputs[start : start + each.size * _repeats(each)]
             values[each] = own.reshape(*each.shape, _repeats(each), len(batch)).swapaxes(-1, -2)
             start += len(own)
+
+    def _series_layout(self, batch: Batch) -> tuple[Array, Array, int]:
+        """`run_tiles`'s `sources` and `starts`, and the vectors that its `series` must hold."""
+        # Each copy has a margin before it, for the reads that look back past the start.
+        margin = max([0, *(span - shift for _, shift, span in self._reads)])
+        spacing = margin + len(batch.series[0])
+        # A sum of several steps is made from the plain copy, which therefore comes first.
+        copies = sorted({(series, n) for series, _, span in self._reads for n in (1, span)})
+        first = {copy: margin + k * spacing for k, copy in enumerate(copies)}
+        sources = np.zeros((len(copies), 7), dtype=np.int64)
+        for row, (series, span) in zip(sources, copies, strict=True):
+            each = batch.series[series]
+            assert each.dtype in (np.float32, np.float64)
+            steps = each.strides[0], each.strides[1] * (each.shape[1] > 1)
+            row[:4] = each.ctypes.data, each.itemsize, *steps
+            row[4:] = first[series, span], span, first[series, 1]
+        in_place = [first[series, span] + shift for series, shift, span in self._reads]
+        room = BLOCKS * batch.block_length + 1
+        gathered = len(copies) * spacing + np.arange(len(in_place) + 1) * room
+        return sources, np.array([in_place, gathered[:-1]], dtype=np.int64), int(gathered[-1])
 
     def _tiled_inputs(self, values: Values, batch: Batch, estimates: Array) -> Array:
         size = max((places.max(initial=-1) + 1 for places in self._input_places), default=0)

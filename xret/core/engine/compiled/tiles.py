@@ -5,64 +5,51 @@ cached on disk, where concurrent writers and read-only installs have broken numb
 is checked.
 """
 
-from typing import Any
-
-from llvmlite import ir
-from numba import extending, njit, types
+from numba import njit, types
 
 from xret.core.engine.batch import BLOCKS
+from xret.core.engine.compiled.addresses import (
+    add_vectors,
+    call,
+    copy_one,
+    float32_at,
+    float64_at,
+    prefetch,
+    widen,
+)
 from xret.core.engine.compiled.instructions import LANES
 from xret.core.terms import Array
 
 _kernel = njit(nogil=True, error_model="numpy")
 
-
-def _reader(number: Any) -> Any:
-    """Reads a number at an address. One kernel then serves arrays of every type and layout."""
-
-    def read(_typing: Any, address: Any) -> Any:
-        def code(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            pointer = context.get_value_type(types.CPointer(number))
-            return builder.load(builder.inttoptr(arguments[0], pointer), align=1)
-
-        return number(types.intp), code
-
-    return extending.intrinsic(read)
-
-
-_float32_at, _float64_at = _reader(types.float32), _reader(types.float64)
-
-
-@extending.intrinsic
-def _call(_typing: Any, address: Any, arguments: Any) -> Any:
-    """Call the function at an address with a tuple of integers."""
-
-    def code(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        values = [builder.extract_value(args[1], k) for k in range(len(arguments))]
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
-
-    return types.void(types.intp, arguments), code
+#: Sizes in bytes.
+_CACHE_LINE, _VECTOR = 64, 8 * LANES
 
 
 @_kernel
-def _copy_series(source: Array, cells: Array, n_rows: int, to: Array, start: int) -> None:
-    """Copy the columns of some cells to the vectors of `to`, from `start` on."""
-    address, width, row_step, cell_step = source[0], source[1], source[2], source[3]
+def _copy_series(source: Array, cells: Array, n_rows: int, to: Array) -> None:
+    """Copy the columns of some cells to their vectors of `to`, or add up steps of such a copy."""
+    address, width, row_step, cell_step, start, span, plain_start = source
+    copy = types.intp(to.ctypes.data) + start * _VECTOR
+    if span > 1:
+        first = types.intp(to.ctypes.data) + (plain_start - span + 1) * _VECTOR
+        for row in range(n_rows):
+            add_vectors(first + row * _VECTOR, span, copy + row * _VECTOR)
+        return
     adjacent = width == 4 and cell_step == 4
     for lane in range(LANES):
         adjacent &= cells[lane] == cells[0] + lane
+    if adjacent:  # the usual case
+        address += 4 * cells[0]
+        for row in range(n_rows):
+            widen(address + row * row_step, copy + row * _VECTOR)
+            prefetch(address + row * row_step + _CACHE_LINE)  # for the cells that come next
+        return
     for row in range(n_rows):
-        here, at = address + row * row_step, types.uintp((start + row) * LANES)
-        if adjacent:  # the usual case, which becomes one vector instruction
-            for lane in range(LANES):
-                to[at + types.uintp(lane)] = _float32_at(here + 4 * (cells[0] + lane))
-        else:
-            for lane in range(LANES):
-                place = here + cells[lane] * cell_step
-                to[at + types.uintp(lane)] = (
-                    _float32_at(place) if width == 4 else _float64_at(place)
-                )
+        for lane in range(LANES):
+            place = address + row * row_step + cells[lane] * cell_step
+            value = float32_at(place) if width == 4 else float64_at(place)
+            to[types.uintp((start + row) * LANES + lane)] = value
 
 
 @_kernel
@@ -74,12 +61,30 @@ def _block(block: int, count: int) -> tuple[int, int]:
 
 @_kernel
 def _deal(rows: Array, first: int, count: int, length: int, dealt: Array) -> None:
-    """The row at each position of each block, as in `Batch.block_rows`."""
+    """The row at each position of each block, as in `Batch.block_rows` but for padding."""
     for block in range(BLOCKS):
         start, size = _block(block, count)
-        for position in range(length):
-            rank = start + position if position < size else 0
-            dealt[types.uintp(block * length + position)] = rows[types.uintp(first + rank)]
+        for position in range(size):
+            row = rows[types.uintp(first + start + position)]
+            dealt[types.uintp(block * length + position)] = row
+
+
+@_kernel
+def _gather(
+    series: Array, starts: Array, rows: Array, first: Array, count: Array, length: int
+) -> None:
+    """Line up the samples of lanes that have different ones. A block at a time stays in cache."""
+    for block in range(BLOCKS):
+        for lane in range(LANES):
+            start, size = _block(block, count[lane])
+            start += first[lane]
+            in_lane = types.intp(series.ctypes.data) + 8 * lane
+            for k in range(starts.shape[1]):
+                source = in_lane + starts[0, k] * _VECTOR
+                to = in_lane + (starts[1, k] + block * length) * _VECTOR
+                for position in range(size):
+                    row = rows[types.uintp(start + position)]
+                    copy_one(source + row * _VECTOR, to + position * _VECTOR)
 
 
 _INT, _LIST, _TABLE = types.int64, types.int64[::1], types.int64[:, ::1]
@@ -112,19 +117,21 @@ def run_tiles(
     kept: Array,
     dealt: Array,
 ) -> None:
-    """Run `code` on each tile. `cells`, `first` and `count` are a `Batch`'s, as (tile, lane).
+    """Run the code on each tile. `cells`, `first` and `count` are a `Batch`'s, as (tile, lane).
 
-    Each row of `sources` describes a series: its address, the bytes in a number, from row to row
-    and from cell to cell, and the vector of `series` at which its copy starts. The code reads the
-    k-th value of a sample at ``series[starts[k] + row]``. Where the lanes have different samples,
-    those are first gathered at ``starts[1, k]``, and else they are read in place at
-    ``starts[0, k]``. `dealt` has room for the rows of each lane, and then holds 0, 1, 2, ...
+    `shared_code` runs only if a tile's samples differ from the last one's, and `own_code` always.
 
-    `inputs` (tile, number) goes to `work` after the sizes of the blocks, `given` (tile, number)
-    holds values at the samples, `kept` is room for more, and the vectors at `places` in `work` go
-    to `outputs`.
+    Each row of `sources` describes a copy of a series: the address, the bytes in a number, from row
+    to row and from cell to cell, then the vector of `series` at which the copy starts, the steps
+    that it adds up, and the start of the copy of single steps. The code reads the k-th value of a
+    sample at ``series[starts[k] + row]``. Where the lanes have different samples, those are first
+    gathered at ``starts[1, k]``, and else they are read in place at ``starts[0, k]``. The rows are
+    then ``dealt[1]``, which holds 0, 1, 2, ..., or else those that are written to ``dealt[0]``.
+
+    `inputs` (tile, number) goes to `work` after the sizes of the blocks, and `given` (tile, number)
+    holds values at the samples. `strip` and `kept` are room for more, and the vectors at `places`
+    in `work` go to `outputs`.
     """
-    n_samples = BLOCKS * length
     for tile in range(len(cells)):
         last = max(tile - 1, 0)
         new_cells, new_samples, alike = tile == 0, tile == 0, True
@@ -135,20 +142,15 @@ def run_tiles(
             alike &= first[tile, lane] == first[tile, 0] and count[tile, lane] == count[tile, 0]
         for k in range(len(sources)):
             if tile == 0 or (new_cells and sources[k, 3] != 0):
-                _copy_series(sources[k], cells[tile], n_rows, series, sources[k, 4])
+                _copy_series(sources[k], cells[tile], n_rows, series)
         if new_samples:
             for lane in range(LANES):
                 for block in range(BLOCKS):
                     work[block * LANES + lane] = _block(block, count[tile, lane])[1]
-            for lane in range(1 if alike else LANES):
-                _deal(rows, first[tile, lane], count[tile, lane], length, dealt[lane])
+            if alike:
+                _deal(rows, first[tile, 0], count[tile, 0], length, dealt[0])
         if not alike:
-            for k in range(starts.shape[1]):
-                source, to = starts[0, k] * LANES, starts[1, k] * LANES
-                for sample in range(n_samples):
-                    for lane in range(LANES):
-                        value = series[types.uintp(source + dealt[lane, sample] * LANES + lane)]
-                        series[types.uintp(to + sample * LANES + lane)] = value
+            _gather(series, starts, rows, first[tile], count[tile], length)
         for k in range(inputs.shape[1]):
             work[BLOCKS * LANES + k] = inputs[tile, k]
         arguments = (
@@ -156,14 +158,14 @@ def run_tiles(
             strip.ctypes.data,
             series.ctypes.data,
             starts[0 if alike else 1].ctypes.data,
-            dealt[0 if alike else LANES].ctypes.data,
+            dealt[0 if alike else 1].ctypes.data,
             given[tile].ctypes.data,
             kept.ctypes.data,
             types.uintp(length),
         )
         if new_samples:
-            _call(shared_code, arguments)  # type: ignore[call-arg]
-        _call(own_code, arguments)  # type: ignore[call-arg]
+            call(shared_code, arguments)
+        call(own_code, arguments)
         for k in range(len(places)):
             for lane in range(LANES):
                 outputs[k, tile * LANES + lane] = work[places[k] * LANES + lane]

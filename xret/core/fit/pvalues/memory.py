@@ -35,7 +35,10 @@ def _own_past(system: System, plan: Plan) -> Array:
     variables = plan.target_variables
     used = {lag - offset for lag in plan.lags for offset in plan.offsets}
     steps = [step for step in range(len(used) + STEPS_TRIED) if step not in used][:STEPS_TRIED]
-    values, _ = system.samples.read_past(np.array(variables)[:, None], steps)
+    # Adjacent steps are read as one sum, unless each must first be brought round to the others.
+    is_run = plan.period is None and steps[-1] - steps[1] == STEPS_TRIED - 2
+    back, spans = (steps[:2], [1, STEPS_TRIED - 1]) if is_run else (steps, 1)
+    values = system.samples.read(np.array(variables)[:, None], np.negative(back), spans)
     earliest, gain = system.at(min(plan.offsets)).raw[variables], 1 / system.scale[variables]
     if plan.period is not None:
         turned = system.short_way_round((values.T - earliest) * gain, variables)
