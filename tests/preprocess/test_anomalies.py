@@ -104,6 +104,13 @@ def test_small_signals_survive(offset, scale):
     np.testing.assert_allclose(anomalies(offset + scale * ds).x / scale, anomalies(ds).x, atol=1e-6)
 
 
+def test_one_event_in_a_constant_series_survives():
+    time = xr.date_range("2000", periods=192, freq="MS")
+    x = xr.DataArray(np.arange(192) == 5, {"time": time}).astype(float)
+    expected = x - (x.time.dt.month == 6) / 16
+    np.testing.assert_allclose(x.to_dataset(name="x").ret.anomalies(detrend=0).x, expected)
+
+
 def test_integers():
     ds = (dataset() * 30).astype("int8")
     np.testing.assert_allclose(anomalies(ds).x, anomalies(ds.astype(float)).x, atol=1e-4)

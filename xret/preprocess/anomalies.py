@@ -17,6 +17,7 @@ from xret.time.dimension import find_dim
 
 _HIGHEST_DEGREE = 10
 _JOINED = 16  # rows
+_GLANCE = 16  # rows
 _SAMPLE_CELLS = 100
 _SAMPLE_BYTES = 2**28  # what the sampled period may hold, on the whole grid
 _SAMPLE_YEARS = 4  # unless that is less than this
@@ -101,7 +102,7 @@ def _anomalies(terms: Design, full: Fit, standardize: bool, values: np.ndarray) 
         residual = full.residual(values - low if values.itemsize > 4 else values, dtype)
         out = _finished(full, residual, values, _rounding(values, low, high, 1e-12), standardize)
     if not complete.all():
-        np.copyto(out, np.nan, where=~complete)
+        out *= np.where(complete, 1, np.nan).astype(dtype)  # far quicker than assigning by a mask
         if (gappy := np.isfinite(values).any(axis=0) & ~complete).any():
             with_gaps = partial(_with_gaps, terms, standardize)
             out[:, gappy] = in_batches(with_gaps, values.compress(gappy, axis=1))
@@ -131,13 +132,20 @@ def _finished(
     fit: Fit, residual: np.ndarray, values: np.ndarray, noise: np.ndarray, standardize: bool
 ) -> np.ndarray:
     # The estimates are blind to scale, so they would take mere rounding for a signal.
-    largest = np.maximum(_extreme(np.maximum, residual), -_extreme(np.minimum, residual))
-    residual[:, largest <= noise] = 0
+    residual[:, _never_above(residual, noise)] = 0
     if standardize:
         residual = _standardized(fit, residual, values, noise)
     # A lone January is its own climatology: its anomaly is unknown, not zero.
     known = fit.valid & fit.spare
     return residual if known.all() else np.where(known, residual, np.nan)
+
+
+def _never_above(values: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """Which columns stay within ``limit`` of zero. A few rows usually show that none does."""
+    within = (np.abs(values[:: max(len(values) // _GLANCE, 1)]) <= limit).all(axis=0)
+    if within.any():
+        within = np.maximum(_extreme(np.maximum, values), -_extreme(np.minimum, values)) <= limit
+    return within
 
 
 def _extreme(which: np.ufunc, values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ _MOST_TIMES_OF_DAY = 144
 _SEASONS = 73  # the spread is gathered by pentads,
 _SEASON_WIDTH = 10 / 365  # then smoothed with a Gaussian of this width, in years
 _NEGLIGIBLE = 1e-13  # an eigenvalue of a Gram matrix that would be 1 without gaps
-_RUN = 2**16  # values at a time, so that their float64 copy stays in the processor's cache
+_RUN = 2**17  # values at a time, so that their float64 copy stays in the processor's cache
 _SHORTEST_RUN = 16  # rows
 
 Rows = slice | np.ndarray
@@ -157,10 +157,13 @@ class Fit:
 
 def _gram(weight: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The weighted products of two sets of columns, as ``(cell, left, right)``."""
-    gram = np.empty((weight.shape[1], left.shape[1], right.shape[1]))
-    for i, column in enumerate(left.T):
-        gram[:, i] = weight.T @ (column[:, None] * right)
-    return gram
+    cells, pairs = weight.shape[1], left.shape[1] * right.shape[1]
+    gram, length = np.zeros((pairs, cells)), max(_RUN // max(pairs, 1), _SHORTEST_RUN)
+    for start in range(0, len(weight), length):
+        rows = slice(start, start + length)
+        products = np.multiply(left[rows].T[:, None], right[rows].T, order="C")
+        gram += products.reshape(pairs, len(weight[rows])) @ weight[rows]
+    return gram.T.reshape(cells, left.shape[1], right.shape[1])
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

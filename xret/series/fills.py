@@ -31,8 +31,7 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     """
     if values.dtype.kind != "f" or not values.size:
         return values
-    axes = list(range(values.ndim))
-    if values.itemsize > 2 and float(np.einsum(values, axes, values, axes, [])) < 9e14**2:
+    if values.itemsize > 2 and _sum_of_squares(values) < 9e14**2:
         return values  # Most arrays are cleared by this one quick pass.
     largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
     if not float(largest) > 9e14:
@@ -40,6 +39,14 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         is_fill = np.isin(np.abs(values).astype(np.float32), _HUGE)
     return np.where(is_fill, np.nan, values) if is_fill.any() else values
+
+
+def _sum_of_squares(values: np.ndarray) -> float:
+    # BLAS is quicker, but would copy a strided array, and start its own threads for float64.
+    if values.dtype == np.float32 and values.flags.c_contiguous:
+        return float(np.vdot(values, values))
+    axes = list(range(values.ndim))
+    return float(np.einsum(values, axes, values, axes, []))
 
 
 def doubt_range(name: object, values: np.ndarray, low: float, high: float) -> None:
