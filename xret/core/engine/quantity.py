@@ -7,7 +7,6 @@ axes, which the science never sees: the estimates, and the blocks or the samples
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
-from functools import reduce
 from itertools import count
 from typing import Any, NoReturn
 
@@ -109,7 +108,7 @@ class Quantity(NDArrayOperatorsMixin):
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> "Quantity":
-        key = (*key, *_HIDDEN) if isinstance(key, tuple) else (key, *_HIDDEN)
+        key = (*_without_copying(key if isinstance(key, tuple) else (key,)), *_HIDDEN)
         return rearranged(lambda values: values[key], self)
 
     def reshape(self, *shape: int) -> "Quantity":
@@ -148,6 +147,21 @@ class Quantity(NDArrayOperatorsMixin):
         return self._reduced("minimum", axis)
 
     any, all = max, min
+
+
+def _without_copying(key: tuple[Any, ...]) -> tuple[Any, ...]:
+    """An index whose one list, if that is like [3, 4, 5], is made a slice. A slice gives a view."""
+    picks = [k for k, each in enumerate(key) if isinstance(each, int | list | np.ndarray)]
+    if len(picks) != 1:
+        return key
+    (k,) = picks
+    chosen = np.asarray(key[k])
+    if chosen.ndim != 1 or chosen.dtype.kind != "i" or not len(chosen):
+        return key
+    run = range(chosen[0], chosen[0] + len(chosen))
+    if run.start < 0 or chosen.tolist() != list(run):
+        return key
+    return (*key[:k], slice(run.start, run.stop), *key[k + 1 :])
 
 
 def as_quantity(value: Any) -> Quantity:
@@ -215,7 +229,10 @@ def _diagonal(matrix: Quantity) -> Quantity:
 
 def _power(base: Quantity, exponent: Any) -> Quantity:
     if isinstance(exponent, int) and exponent > 0:
-        return reduce(lambda product, _: product * base, range(exponent - 1), base)
+        if exponent == 1:
+            return base
+        root = _power(base, exponent // 2)
+        return root * root * base if exponent % 2 else root * root
     return broadcasting("map", np.power, [base, exponent])
 
 

@@ -14,7 +14,7 @@ from xret.core.terms import CONSTANT
 def residual_checks(drift: Solution, plan: Plan, expected_correlation: float) -> Checks:
     """Residuals that a few outliers dominate, or that remember the last step."""
     samples, residuals = drift.regression.samples, drift.residuals
-    variance = samples.mean(residuals**2)
+    variance = drift.mean_squared_residual
     conditions = {
         Flag.ILL_DETERMINED: rests_on_few(samples.mean(residuals**4) / variance**2, samples.count)
     }
@@ -36,8 +36,8 @@ def negative_diffusivity(noise: Solution, pairs: list[tuple[int, int]], plan: Pl
         return []
     regression, samples = noise.regression, noise.regression.samples
     squares = [number for number, (i, k) in enumerate(pairs) if i == k]
-    g, responses = noise.fitted[squares], noise.responses[squares]
-    scatter = samples.mean(responses**2) - samples.mean(responses) ** 2
+    g = noise.fitted[squares]
+    scatter = noise.mean_squared_response[squares] - samples.mean(noise.responses[squares]) ** 2
     chance = flags.CHANCE_NEGATIVE**2 * scatter / samples.count
     share = samples.mean((g < 0) & (g**2 > chance * regression.leverage))
     return [(Flag.NEGATIVE_DIFFUSIVITY, for_any_member(share > flags.NEGATIVE_SHARE, plan))]

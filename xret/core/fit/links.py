@@ -39,10 +39,15 @@ class Links:
         """(s, r, q): those of the source's terms."""
         return solve(self.information, self.score.mT).mT
 
+    @cached_property
+    def squares(self) -> Array:
+        """(s, r) at each sample: residuals²."""
+        return self.residuals**2
+
     def mean_square(self, samples: Samples) -> Array:
         """(s, r): mean(residuals²)."""
         known = self.known_mean_square
-        return samples.mean(self.residuals**2) if known is None else known
+        return samples.mean(self.squares) if known is None else known
 
     def beside(
         self, controls: Array, gram: Array, with_terms: Array, with_responses: Array
@@ -104,7 +109,7 @@ def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:
     if regression.is_least_squares:
         # The residuals are uncorrelated with what the source adds, so their mean squares add up.
         dropped = unique
-        mean_square = regression.samples.mean(solution.residuals**2) + (theta * score).sum(axis=-1)
+        mean_square = solution.mean_squared_residual + (theta * score).sum(axis=-1)
     else:
         dropped = weights @ regression.columns
     residuals = solution.residuals + np.einsum("srq,sq->sr", theta, dropped)

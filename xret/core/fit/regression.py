@@ -112,11 +112,18 @@ class Solution:
         return self.responses - self.fitted
 
     @cached_property
+    def mean_squared_response(self) -> Array:
+        return self.regression.samples.mean(self.responses**2)
+
+    @cached_property
+    def mean_squared_residual(self) -> Array:
+        return self.regression.samples.mean(self.residuals**2)
+
+    @cached_property
     def has_noise(self) -> Array:
         """(response,): whether the residuals are more than rounding error."""
-        mean = self.regression.samples.mean
-        return mean(self.residuals**2) > flags.EXACT_FIT * mean(self.responses**2)
+        return self.mean_squared_residual > flags.EXACT_FIT * self.mean_squared_response
 
     def explained_variance(self) -> Array:
-        mean = self.regression.samples.mean
-        return 1 - mean(self.residuals**2) / (mean(self.responses**2) - mean(self.responses) ** 2)
+        variance = self.mean_squared_response - self.regression.samples.mean(self.responses) ** 2
+        return 1 - self.mean_squared_residual / variance

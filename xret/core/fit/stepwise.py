@@ -18,8 +18,8 @@ def selected(
     if criterion is None:
         return full
     samples = full.regression.samples
-    floor = EXACT_FIT * samples.mean(full.responses**2)
-    residual = np.maximum(samples.mean(full.residuals**2), floor)
+    floor = EXACT_FIT * full.mean_squared_response
+    residual = np.maximum(full.mean_squared_residual, floor)
     constant = terms.index(CONSTANT) if CONSTANT in terms else None
     search = partial(_search, criterion=criterion, constant=constant)
     chosen = [

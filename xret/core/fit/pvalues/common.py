@@ -44,9 +44,15 @@ def distance_in_coefficients(information: Array, score: Array, variance: Array) 
 
 def covariance_of_scores(samples: Samples, columns: Array, variances: Array) -> Array:
     """(s, r, q, q): that of mean(columns·noise), from `columns` (s, q) and noise² (s, r)."""
-    n_sources, q = columns.shape
-    products = (columns[:, :, None] * columns[:, None, :]).reshape(n_sources, q * q)
-    return samples.sampling_covariance(variances, products).reshape(n_sources, -1, q, q)
+    # With many series this is the largest sum of all, so only its upper triangle is taken.
+    q = columns.shape[1]
+    rows = [
+        samples.sampling_covariance(variances, columns[:, k, None] * columns[:, k:])
+        for k in range(q)
+    ]
+    places = np.zeros((q, q), dtype=int)
+    places[np.triu_indices(q)] = range(q * (q + 1) // 2)
+    return np.concatenate(rows, axis=-1)[..., np.maximum(places, places.T)]
 
 
 def lagged_covariance(samples: Samples, values: Array) -> Array:

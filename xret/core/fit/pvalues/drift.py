@@ -70,7 +70,7 @@ def drift_pvalues(
     else:
         sets = fits.sets
     persistence = _persistence(system, plan)
-    sizes = samples.mean(drift.responses**2)
+    sizes = drift.mean_squared_response
     parts = []
     for links in sets:
         n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
@@ -93,13 +93,13 @@ def drift_pvalues(
 def _between_variables(
     samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool, linear_too: bool
 ) -> Array:
-    residuals, score = links.residuals[:, rows], links.score[:, rows]
+    score = links.score[:, rows]
     # The samples spent on the other columns leave residuals that are too small.
     inflation = (inflation * samples.count / (samples.count - links.n_others))[..., None, None]
-    variance = covariance_of_scores(samples, links.unique, residuals**2) * inflation
+    variance = covariance_of_scores(samples, links.unique, links.squares[:, rows]) * inflation
     p = score_test(score, variance, squared_distance(score, variance), linear_too)
     if overlap:
-        lagged = lagged_covariance(samples, links.unique[:, None] * residuals[:, :, None])
+        lagged = lagged_covariance(samples, links.unique[:, None] * links.residuals[:, rows, None])
         raised = variance + lagged * inflation
         together = distance_in_coefficients(links.information, score, raised)
         p = np.fmax(p, score_test(score, raised, together, linear_too))

@@ -61,7 +61,7 @@ def noise_pvalues(plan: Plan, drift: Solution, noise: Solution, overlap: bool) -
     samples = noise.regression.samples
     edges = accumulate((len(own) * (len(own) + 1) // 2 for own in plan.target_rows), initial=0)
     products = [range(*pair) for pair in pairwise(edges)]
-    sizes = samples.mean(drift.responses**2)[[own[0] for own in plan.target_rows]]
+    sizes = drift.mean_squared_response[[own[0] for own in plan.target_rows]]
     inflation = 1 + _DRIFT_COST * len(drift.regression.columns) / samples.count
     parts = []
     for each in terms_by_source(plan.diffusion, plan.groups, plan.sources):
@@ -90,7 +90,7 @@ def _to_variables(noise: Solution, links: Links, rows: Array, overlap: bool) -> 
     mean = samples.mean(squares)
     fitted = (noise.coefficients * noise.right).sum(axis=1)[rows]
     fitted = fitted - squared_distance(score, links.information[:, None])
-    spread, scatter = np.maximum(fitted - mean**2, 0), samples.mean(squares**2) - fitted
+    spread, scatter = np.maximum(fitted - mean**2, 0), noise.mean_squared_response[rows] - fitted
     kept = shrinkage(spread, scatter, links.n_others, n)
     g = (1 - kept) * mean + kept * (squares - residuals)
 
