@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erf
+from scipy.stats import zscore
 
 from xret.core import engine
-from xret.core.engine import numpy_engine
+from xret.core.engine import numpy_passes
 from xret.core.engine.batching import Record
 from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
@@ -61,11 +62,15 @@ def test_operations_at_the_samples_and_after_them(x, compiled):
             assert_allclose(found["after"][:, cell], formulas(5 * values.mean(axis=0)))
 
 
+def limit_pieces(monkeypatch, samples):
+    monkeypatch.setattr(numpy_passes, "_WORKING_VALUES", 1)
+    monkeypatch.setattr(numpy_passes, "_FEWEST_SAMPLES", samples)
+
+
 @pytest.mark.parametrize(("compiled", "in_pieces"), [(False, False), (False, True), (True, False)])
 def test_blocks_weights_and_neighbours(x, compiled, in_pieces, monkeypatch):
     if in_pieces:
-        monkeypatch.setattr(numpy_engine, "_WORKING_VALUES", 1)
-        monkeypatch.setattr(numpy_engine, "_FEWEST_SAMPLES", 2)
+        limit_pieces(monkeypatch, 2)
     samples = engine.Samples(weight=lambda step: 1 + step / 50)
     v = samples.read(np.arange(2), 0)
     outputs = {
@@ -88,6 +93,27 @@ def test_blocks_weights_and_neighbours(x, compiled, in_pieces, monkeypatch):
         pairs = (np.diff(rows) == 1) & (np.diff(block) == 0)
         lagged = (values[0, 1:] * values[1, :-1] * w[1:])[pairs].sum() / w.sum()
         assert_allclose(found["lagged"][cell], lagged)
+
+
+@pytest.mark.parametrize("room", [0, 10**6])
+@pytest.mark.parametrize("piece", [2, 25, 1000])
+def test_later_passes_get_the_same_whether_values_are_kept_or_not(x, piece, room, monkeypatch):
+    limit_pieces(monkeypatch, piece)
+    monkeypatch.setattr(numpy_passes, "_KEPT_VALUES", room)
+    samples = engine.Samples()
+    v = samples.read(np.arange(2), 0)
+    change = v - samples.previous(v)
+    centred = change - samples.mean(change)
+    scaled = centred / np.sqrt(samples.mean(centred**2))
+    found = run(x, {"third": samples.mean(scaled * samples.previous(v) * change)}, False)
+    for cell in range(11):
+        rows = kept(x, cell)
+        block = np.arange(len(rows)) * 20 // len(rows)
+        follows = np.r_[False, (np.diff(rows) == 1) & (np.diff(block) == 0)]
+        v = x[:2, rows, cell]
+        change = v - np.roll(v, 1, axis=1) * follows
+        expected = zscore(change, axis=1) * np.roll(v, 1, axis=1) * follows * change
+        assert_allclose(found["third"][:, cell], expected.mean(axis=1))
 
 
 @pytest.mark.parametrize(("size", "compiled"), [(4, False), (4, True), (14, False)])

@@ -5,7 +5,6 @@ has length 1 where the value is the same all along it.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,6 @@ from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
 Values = dict[Quantity, Array]
-
-#: The numbers that a pass holds at once: few enough for the processor's last cache.
-_WORKING_VALUES = 2**21
-
-#: But a matrix product over fewer samples than this wastes BLAS.
-_FEWEST_SAMPLES = 100
 
 _OTHER_BLOCKS = 1 - np.eye(BLOCKS)
 
@@ -83,76 +76,44 @@ def step_for(quantity: Quantity) -> Step | Call:
     return Call(quantity) if quantity.operation == "call" else Step(quantity)
 
 
-class Pass:
-    """One pass over the samples, a piece at a time, that makes some sums.
-
-    Those in `by_block` get a value for each block, and the rest only their total.
-    """
-
-    def __init__(self, sums: Sequence[Quantity], by_block: Collection[Quantity]) -> None:
-        self._by_block = by_block
-        self._samples = SampleValues(sums)
-        self.needs, self.makes = self._samples.needs, list(sums)
-
-    def run(self, values: Values, batch: Batch) -> None:
-        pieces: dict[Quantity, list[Array]] = {each: [] for each in self.makes}
-        for blocks, positions in self._pieces(batch):
-            # A piece that starts within a block takes in the sample before, for `previous`.
-            overlap = min(positions.start, 1)
-            positions = range(positions.start - overlap, positions.stop)
-            rows, is_sample = batch.block_rows(blocks, positions)
-            is_sample[..., :overlap] = False
-            for each, (left, right) in self._samples.compute(values, batch, rows):
-                by_block = each in self._by_block
-                sums = _sums(
-                    left, right, is_sample if by_block else is_sample.reshape(len(rows), 1, -1)
-                )
-                if pieces[each] and (overlap or not by_block):
-                    pieces[each][-1] += sums
-                else:
-                    pieces[each].append(sums)
-        for each, found in pieces.items():
-            # With the blocks first in memory, each block's matrix stays whole for BLAS.
-            joined = np.concatenate([np.moveaxis(part, (-1, -2), (0, 1)) for part in found])
-            values[each] = np.moveaxis(joined, (0, 1), (-1, -2))
-            found.clear()
-
-    def _pieces(self, batch: Batch) -> Iterator[tuple[range, range]]:
-        length = batch.block_length
-        samples = max(_WORKING_VALUES // (self._samples.width * len(batch)), _FEWEST_SAMPLES)
-        blocks = max(samples // length, 1)
-        positions = -(-length // max(length // samples, 1))
-        for block, start in product(range(0, BLOCKS, blocks), range(0, length, positions)):
-            yield range(BLOCKS)[block : block + blocks], range(length)[start : start + positions]
-
-
 def is_per_sample(quantity: Quantity) -> bool:
     return quantity.kind is Kind.SAMPLE
 
 
 class SampleValues:
-    """Computes the `wanted` quantities, or the two operands of wanted sums, at some samples."""
+    """Computes the `wanted` quantities, or the two operands of wanted sums, at some samples.
 
-    def __init__(self, wanted: Sequence[Quantity]) -> None:
+    The caller has the values of the quantities `at_hand`. Those that are needed are `given`.
+    """
+
+    def __init__(self, wanted: Sequence[Quantity], at_hand: Collection[Quantity] = ()) -> None:
         self.wanted = set(wanted)
-        found = ancestors(wanted, lambda each: is_per_sample(each) or each in self.wanted)
-        self._order = [each for each in found if is_per_sample(each) or each in self.wanted]
+
+        def is_computed(each: Quantity) -> bool:
+            return each in self.wanted or (is_per_sample(each) and each not in at_hand)
+
+        found = ancestors(wanted, is_computed)
+        self.order = [each for each in found if is_computed(each)]
         self.needs = [each for each in found if not is_per_sample(each) and each not in self.wanted]
-        last_use = {used: each for each in self._order for used in (each, *each.inputs)}
-        self._finished: dict[Quantity, list[Quantity]] = {each: [] for each in self._order}
-        for each in filter(is_per_sample, self._order):
+        self.given = [each for each in found if is_per_sample(each) and each in at_hand]
+        last_use = {used: each for each in self.order for used in (each, *each.inputs)}
+        self._finished: dict[Quantity, list[Quantity]] = {each: [] for each in self.order}
+        for each in filter(is_per_sample, found):
             self._finished[last_use[each]].append(each)
         #: The most numbers that are held at once, for each sample.
-        self.width, held = 1, 0
-        for each in self._order:
+        self.width = held = 1 + sum(each.size for each in self.given)
+        for each in self.order:
             held += each.size * is_per_sample(each)
             self.width = max(self.width, held)
-            held -= sum(done.size for done in self._finished[each])
+            for done in self._finished[each]:
+                held -= done.size
 
-    def compute(self, values: Values, batch: Batch, rows: Array) -> Iterator[tuple[Quantity, Any]]:
+    def compute(
+        self, values: Values, batch: Batch, rows: Array, given: Values | None = None
+    ) -> Iterator[tuple[Quantity, Any]]:
         """`rows` is (estimate, block, position). The last two become one axis of samples."""
-        known: Values = {}
-        for each in self._order:
+        known = dict(given or {})
+        for each in self.order:
             inputs = [known[used] if is_per_sample(used) else values[used] for used in each.inputs]
             if each.operation == "read":
                 known[each] = batch.read(each.detail, rows.reshape(len(rows), -1))
@@ -171,23 +132,6 @@ def _previous(values: Array, layout: tuple[int, ...]) -> Array:
     shifted[..., 1:] = np.broadcast_to(values, shifted.shape)[..., :-1]
     shifted[..., :: layout[1]] = 0
     return shifted
-
-
-def _sums(rows: Array, columns: Array, is_sample: Array) -> Array:
-    """(..., i, j, estimate, block), for `is_sample` (estimate, block, position)."""
-    layout = is_sample.shape[1:]
-    operands = [
-        np.broadcast_to(each, (*each.shape[:-1], layout[0] * layout[1])).reshape(
-            *each.shape[:-1], *layout
-        )
-        for each in (rows, columns)
-    ]
-    if not is_sample.all() or rows.shape[-1] == columns.shape[-1] == 1:
-        smaller = int(columns.size < rows.size)
-        operands[smaller] = operands[smaller] * is_sample
-    shared = ["ABCDEFGH"[8 - (each.ndim - 3) :] for each in (rows, columns)]
-    labels = (f"{shared[0]}iebs", f"{shared[1]}jebs", f"{max(shared, key=len)}ijeb")
-    return algebra.contract(operands[0], operands[1], labels)
 
 
 def _compute(quantity: Quantity, inputs: list[Array]) -> Array:

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.numpy_engine import Pass, Values, is_per_sample, step_for
+from xret.core.engine.numpy_engine import Values, is_per_sample, step_for
+from xret.core.engine.numpy_passes import passes_for
 from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity
 from xret.core.terms import Array
 
@@ -129,8 +130,7 @@ def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> 
                 tasks.append(step_for(each))
                 done.add(each)
 
-    for _, together in groupby(sums, depth.get):
-        one_pass = Pass(list(together), by_block)
+    for one_pass in passes_for([list(level) for _, level in groupby(sums, depth.get)], by_block):
         make(one_pass.needs)
         tasks.append(one_pass)
         done.update(one_pass.makes)

@@ -54,7 +54,7 @@ class Quantity(NDArrayOperatorsMixin):
         kind: Kind | None = None,
     ) -> None:
         self.operation, self.inputs, self.shape = operation, tuple(inputs), shape
-        self.detail = detail
+        self.detail, self.ndim, self.size = detail, len(shape), math.prod(shape)
         if kind is None:
             kinds = {each.kind for each in inputs}
             if {Kind.BLOCK, Kind.SAMPLE} <= kinds:
@@ -92,14 +92,6 @@ class Quantity(NDArrayOperatorsMixin):
             known = ", ".join(sorted(each.__name__ for each in _FUNCTIONS))
             raise TypeError(f"np.{function.__name__} cannot be recorded. Use `call`, or {known}.")
         return _FUNCTIONS[function](*args, **options)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
 
     def __len__(self) -> int:
         return self.shape[0]
