@@ -42,8 +42,8 @@ class Expansion:
         coefficients = np.stack([each.coefficients for each in targets])
         return Expansion(targets[0].terms, coefficients, by_source)
 
-    def of(self, numbers: Sequence[Sequence[int]]) -> Array:
-        """(x, i, t): for each of several targets, the coefficients of its own terms (x, t)."""
+    def of(self, numbers: Array) -> Array:
+        """(x, t, i): for each of several targets, the coefficients of its own terms (x, t)."""
         return _chosen(self.coefficients, numbers)
 
 
@@ -51,17 +51,16 @@ class BySource(NamedTuple):
     """The coefficients (i, place) of every source's own fit."""
 
     coefficients: Array
-    #: The place of each (source, number of a term).
-    places: dict[tuple[int, int], int]
+    #: (source, term): the place of each of a source's terms.
+    places: Array
 
-    def of(self, sources: Sequence[Sequence[int]], numbers: Sequence[Sequence[int]]) -> Array:
+    def of(self, sources: Array, numbers: Array) -> Array:
         """As `Expansion.of`, from the fits of the `sources` (x, t)."""
-        pairs = map(zip, sources, numbers)
-        return _chosen(self.coefficients, [[self.places.get(p, 0) for p in own] for own in pairs])
+        return _chosen(self.coefficients, self.places[sources, numbers])
 
 
-def _chosen(coefficients: Array, places: Sequence[Sequence[int]]) -> Array:
-    return coefficients[np.arange(len(places))[:, None], :, np.array(places)].mT
+def _chosen(coefficients: Array, places: Array) -> Array:
+    return coefficients[np.arange(len(places))[:, None], :, places]
 
 
 class Dynamics(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,8 +28,8 @@ class ConditionalMeans:
         self.basis = cache(basis_for(system, variables, choice, orthogonal))
         self._uses_powers = uses_powers(variables, choice, orthogonal)
         # One table of functions serves all the targets.
-        needed = targets.factors()
-        functions = dict.fromkeys(chain(targets.drift.terms, targets.diffusivity.terms, *needed))
+        terms = targets.drift.expansion.terms + targets.diffusivity.expansion.terms
+        functions = dict.fromkeys([*terms, *targets.factors()])
         self._places = {function: k for k, function in enumerate(functions)}
         basis, values = self.basis(system.start), system.start.terms(list(functions))
         gram = samples.mean_product(basis.values, basis.values)
@@ -39,7 +38,8 @@ class ConditionalMeans:
         #: (x,): the degree of the polynomials. Only "auto" makes it differ from cell to cell.
         self.degree: Any = np.full(len(variables), choice)
         if choice == "auto":
-            counted = np.array([[each in own for each in functions] for own in map(set, needed)])
+            needed = (set(targets.factors(x)) for x in range(len(variables)))
+            counted = np.array([[each in own for each in functions] for own in needed])
             best = _best_degree(samples, basis.values, values, gram, self._products, counted)
             self.degree = fixed(best)
             used = np.arange(gram.shape[-1]) <= self.degree[:, None]
@@ -62,10 +62,9 @@ class ConditionalMeans:
         """The coefficients (x, f, k) of m[f], from mean(f·φk): least squares."""
         return (products @ self._whitener.mT) @ self._whitener
 
-    def of(self, functions: Sequence[Sequence[Term]]) -> Array:
-        """(x, t, k): the coefficients of m[f], for each target's own `functions` (x, t)."""
-        places = np.array([[self._places[each] for each in own] for own in functions])
-        return self._coefficients[np.arange(len(places))[:, None], places]
+    def of(self, functions: Sequence[Term]) -> Array:
+        """(x, f, k): the coefficients of m[f], for some `functions` f."""
+        return self._coefficients[:, [self._places[each] for each in functions]]
 
     def of_sums(self, weights: Array, terms: Sequence[Term]) -> Array:
         """(x, f, k): the same for sums f of some terms, with `weights` (x, f, term)."""

@@ -75,8 +75,9 @@ def own_terms(
     system: System, targets: Targets, means: ConditionalMeans, average: Average, joint_noise: Array
 ) -> tuple[Array, Array, Array]:
     """Take the means that the three formulas above need, and apply them."""
-    basis, gamma = means.basis(system.start), targets.diffusivity.coefficients
-    terms, n = system.start.terms(targets.diffusivity.terms), len(gamma)
+    drift, diffusivity = targets.drift.expansion, targets.diffusivity.expansion
+    basis, gamma = means.basis(system.start), diffusivity.coefficients
+    terms, n = system.start.terms(diffusivity.terms), len(gamma)
     score = np.einsum("xif,xf->xi", means.score_coefficients, basis.values)
     mean_s_s_psi = average.of((score[:, :, None] * score[:, None]).reshape(n, -1), terms)
     additive = self_additive(gamma, mean_s_s_psi.reshape(*gamma.shape))
@@ -85,9 +86,9 @@ def own_terms(
     moved = means.score_coefficients - fixed(means.score_coefficients)
     additive = additive + in_replicates((sensitivity * moved).sum(axis=(1, 2)))
 
-    m_g = means.of_sums(gamma.reshape(n, -1, len(terms)), targets.diffusivity.terms)
+    m_g = means.of_sums(gamma.reshape(n, -1, len(terms)), diffusivity.terms)
     mean_bends = average.of(basis.bends.reshape(n, -1), _ONE)
     multiplicative = self_multiplicative(
         m_g.reshape(*basis.bends.shape), mean_bends.reshape(*basis.bends.shape), joint_noise
     )
-    return self_drift(system, targets.drift, targets.groups, average), additive, multiplicative
+    return self_drift(system, drift, targets.groups, average), additive, multiplicative

@@ -9,50 +9,49 @@ import numpy as np
 from xret.core.answers import Expansion
 from xret.core.csm.averages import Average
 from xret.core.csm.means import ConditionalMeans
-from xret.core.csm.splits import Splits
-from xret.core.csm.targets import Targets
+from xret.core.csm.targets import SplitExpansion, Targets
 from xret.core.terms import Array
 
 
-def term_transfers(theta: Array, m_b: Array, m_c: Array, mean_a_slope_phi: Array) -> Array:
-    """Eq. 37: θ·mean(a·m[c]·m[b]′), the transfer that each of some terms t carries.
+def term_transfers(m_b: Array, m_c: Array, mean_a_slope_phi: Array) -> Array:
+    """Eq. 37: mean(a·m[c]·m[b]′), the transfer (b, c, i) that a term a·b·c carries if θ is 1.
 
-    The conditional means are m[b] = Σk m_b[t, k]·φk and m[c] = Σl m_c[t, l]·φl. So all that is
+    The conditional means are m[b] = Σk m_b[b, k]·φk and m[c] = Σl m_c[c, l]·φl. So all that is
     needed from the samples is mean_a_slope_phi[i, k, l] = mean(a·φk′·φl). The index i runs
-    over the target's variables: each has its own equation theta[i, t], and its own derivative.
+    over the target's variables: each has its own equation, and its own derivative.
 
     Only the source's factor is differentiated, so terms of the target alone transfer nothing.
 
     >>> # For a linear drift 0.5·y, and m[y] = 0.4·x in the basis (1, x), this is eq. 34.
-    >>> term_transfers([[0.5]], [[0, 0.4]], [[1]], mean_a_slope_phi=[[[0], [1]]])
-    array([0.2])
+    >>> 0.5 * term_transfers([[0, 0.4]], [[1]], mean_a_slope_phi=[[[0], [1]]])
+    array([[[0.2]]])
     """
-    return np.einsum("...tk,...ikl,...tl,...it->...t", m_b, mean_a_slope_phi, m_c, theta)
+    return np.einsum("...bk,...ikl,...cl->...bci", m_b, mean_a_slope_phi, m_c)
 
 
 def drift_transfers(
     targets: Targets, means: ConditionalMeans, average: Average
 ) -> tuple[Array, Array]:
     """Eq. 37a: the transfer (source, x, ...) through the drift, and the synergy (x, ...)."""
-    slopes = means.basis(average.values).slopes
-    return _transfers(targets.drift, targets.drift_splits, slopes, targets, means, average)
+    return _transfers(targets.drift, means.basis(average.values).slopes, targets, means, average)
 
 
 def noise_transfers(
     targets: Targets, means: ConditionalMeans, average: Average
 ) -> tuple[Array, Array]:
     """Eq. 37b: the same through the diffusivity, with half of the second derivative."""
-    terms, gamma = targets.diffusivity.terms, targets.diffusivity.coefficients
+    terms, gamma = targets.diffusivity.expansion.terms, targets.diffusivity.expansion.coefficients
     bends = means.basis(average.values).bends
     # For a target of several variables, each pair (i, k) counts as one equation.
     halves = Expansion(terms, gamma.reshape(len(gamma), -1, len(terms)) / 2)
     bends = bends.reshape(*bends.shape[:-3], -1, bends.shape[-1])
-    return _transfers(halves, targets.noise_splits, bends, targets, means, average)
+    return _transfers(
+        targets.diffusivity._replace(expansion=halves), bends, targets, means, average
+    )
 
 
 def _transfers(
-    expansion: Expansion,
-    all_splits: list[Splits],
+    split: SplitExpansion,
     derivatives: Array,
     targets: Targets,
     means: ConditionalMeans,
@@ -60,26 +59,39 @@ def _transfers(
 ) -> tuple[Array, Array]:
     """Add up eq. 37 over the terms. `derivatives` (..., x, i, k) are those of the basis."""
     *leading, n_equations, n_functions = derivatives.shape
+    expansion, x = split.expansion, np.arange(len(targets.groups))[:, None]
     singles, synergy = np.zeros((*leading, targets.n_sources)), np.zeros(leading)
-    for form in all_splits[0]:
-        # Each of these five is (x, t).
-        numbers, sources, b, c, signs = zip(
-            *(zip(*own[form], strict=True) for own in all_splits), strict=True
-        )
+    for form, splits in split.splits.items():
+        # Many terms share a b or a c, so eq. 37 is applied to a table of the distinct ones.
+        (all_b, b), (all_c, c) = _distinct(splits.b), _distinct(splits.c)
+        m_b, m_c = means.of([split.factors[k] for k in all_b]), np.ones((1, 1))
         factors = average.values.terms([form.a_of(each) for each in targets.groups])[..., None]
-        m_b, m_c = means.of(b), np.ones((*np.shape(numbers), 1))
         if form.has_c:
             factors = factors * means.basis(average.values).values
-            m_c = means.of(c)
+            m_c = means.of([split.factors[k] for k in all_c])
         mean_a_slope_phi = average.of(derivatives.reshape(*leading, -1), factors)
         mean_a_slope_phi = mean_a_slope_phi.reshape(*leading, n_equations, n_functions, -1)
-        carried = term_transfers(expansion.of(numbers), m_b, m_c, mean_a_slope_phi)
+        for_unit_theta = term_transfers(m_b, m_c, mean_a_slope_phi)[..., x, b, c, :]
+        carried = np.vecdot(expansion.of(splits.term), for_unit_theta)
         # Eq. 42: the synergy is the joint transfer (eqs. 13 and 19) less the single ones.
-        if np.any(signs):
-            synergy = synergy + np.vecdot(np.array(signs), carried)
+        if splits.sign_in_synergy.any():
+            synergy = synergy + np.vecdot(splits.sign_in_synergy, carried)
         if expansion.by_source is not None:
-            theta = expansion.by_source.of(sources, numbers)
-            carried = term_transfers(theta, m_b, m_c, mean_a_slope_phi)
-        belongs = np.equal.outer(sources, range(targets.n_sources))
-        singles = singles + np.einsum("xts,...xt->...xs", belongs, carried)
+            carried = np.vecdot(expansion.by_source.of(splits.source, splits.term), for_unit_theta)
+        singles = singles + _sum_by_source(carried, splits.source, targets.n_sources)
     return singles.T, synergy.T
+
+
+def _distinct(numbers: Array) -> tuple[Array, Array]:
+    """The different values in an array, and the position of each of its entries among those."""
+    distinct = np.unique(numbers)
+    return distinct, np.searchsorted(distinct, numbers)
+
+
+def _sum_by_source(carried: Array, sources: Array, n_sources: int) -> Array:
+    """(..., x, source) from `carried` (..., x, t), whose `sources` (x, t) rise along t."""
+    edges = np.array([np.searchsorted(own, range(n_sources + 1)) for own in sources])
+    t = edges[:, :-1, None] + np.arange(max(np.diff(edges).max(), 1))
+    belongs = t < edges[:, 1:, None]
+    x = np.arange(len(sources))[:, None, None]
+    return np.where(belongs, carried[..., x, t * belongs], 0).sum(axis=-1)

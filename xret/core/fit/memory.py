@@ -57,9 +57,9 @@ class LinkFits:
 
     sets: list[Links]
     checks: Checks
-    #: (response, place), and the place of each (source, number of a term).
+    #: (response, place), and (source, term) the place of each of a source's terms.
     coefficients: Array
-    places: dict[tuple[int, int], int]
+    places: Array
 
     def coefficients_of(self, responses: list[int]) -> BySource:
         return BySource(self.coefficients[responses], self.places)
@@ -89,11 +89,11 @@ class Memory:
         by_response = [
             each.coefficients.swapaxes(0, 1).reshape(len(solution.responses), -1) for each in sets
         ]
-        pairs = [
-            (s, int(t)) for ss, ts in found for s, own in zip(ss, ts, strict=True) for t in own
-        ]
+        places, start = np.zeros((len(plan.groups), len(plan.drift)), dtype=int), 0
+        for sources, terms in found:
+            places[np.c_[sources], terms] = start + np.arange(terms.size).reshape(terms.shape)
+            start += terms.size
         all_pivots = np.concatenate([pivots(each.information).reshape(-1) for each in sets])
-        places = {pair: k for k, pair in enumerate(pairs)}
         return LinkFits(sets, pivot_checks(all_pivots), np.concatenate(by_response, axis=1), places)
 
     def _series_of(self, sources: list[int]) -> Array:
