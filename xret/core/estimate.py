@@ -144,8 +144,10 @@ def estimate(
         if not len(batch):
             return batch
         values = program.run(batch)
+        is_run = (np.diff(batch.place) == 1).all()  # NumPy fills a slice much faster
+        place = slice(batch.place[0], batch.place[-1] + 1) if is_run else batch.place
         for name in values.keys() & results.keys():
-            results[name][..., batch.place] = values[name]
+            results[name][..., place] = values[name]
         return batch.take(values["imprecise"] > 0)
 
     for batch in record.batches(program.batch_size(record.most_samples)):

@@ -1,6 +1,6 @@
 """Put recorded quantities in an order that needs few passes over the samples, and run them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from typing import Any, Protocol
 
@@ -35,37 +35,33 @@ class Program:
         self, outputs: Mapping[str, Any], compiled: bool = False, shared: Sequence[int] = ()
     ) -> None:
         self._outputs = {name: as_quantity(each) for name, each in outputs.items()}
-        self._quantities = ancestors(self._outputs.values())
-        self._compiled = compiled
+        quantities = ancestors(self._outputs.values())
         wanted = list(self._outputs.values())
         if compiled:
             from xret.core.engine.compiled.schedule import compiled_tasks
 
-            tasks = compiled_tasks(self._quantities, wanted, shared)
+            tasks = compiled_tasks(quantities, wanted, shared)
         else:
-            tasks = _numpy_tasks(self._quantities, wanted)
+            tasks = _numpy_tasks(quantities, wanted)
         last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}
         finished: list[list[Quantity]] = [[] for _ in tasks]
         for each in last_use.keys() - wanted:
             finished[last_use[each]].append(each)
         #: Each task, with the values that nothing needs after it.
         self._tasks = list(zip(tasks, finished, strict=True))
+        self._most_held = held = 1
+        for task, finished in self._tasks:
+            held += sum(map(_numbers, task.makes))
+            self._most_held = max(self._most_held, held)
+            held -= sum(map(_numbers, finished))
+        # What goes to a `call`, or from NumPy to the compiled code, is held for all the samples.
+        whole = ("call", "map") if compiled else ("call",)
+        handed = (used for each in quantities if each.operation in whole for used in each.inputs)
+        self._held_per_sample = 3 * sum(each.size for each in handed if is_per_sample(each))
 
     def batch_size(self, samples: int) -> int:
         """How many estimates of so many samples to make at once."""
-        most = held = 1
-        for task, finished in self._tasks:
-            held += sum(map(_numbers, task.makes))
-            most = max(most, held)
-            held -= sum(map(_numbers, finished))
-        # What goes to a `call`, or from NumPy to the compiled code, is held for all the samples.
-        whole = ("call", "map") if self._compiled else ("call",)
-        for quantity in self._quantities:
-            if quantity.operation in whole:
-                most += (
-                    3 * samples * sum(each.size for each in quantity.inputs if is_per_sample(each))
-                )
-        return max(_BATCH_VALUES // most, 1)
+        return max(_BATCH_VALUES // (self._most_held + samples * self._held_per_sample), 1)
 
     def run(self, batch: Batch) -> dict[str, Array]:
         """Each output, with a last axis of estimates."""
@@ -105,19 +101,20 @@ def _operations(quantity: Quantity) -> int:
     return 0 if quantity.operation in ("rearrange", "constant") else quantity.size
 
 
-def depths(quantities: Sequence[Quantity], barriers: Sequence[str]) -> dict[Quantity, int]:
+def depths(quantities: Sequence[Quantity], barriers: Collection[Quantity]) -> dict[Quantity, int]:
     """The longest chain of barriers, among these quantities, on the way to each."""
     depth: dict[Quantity, int] = {}
     for each in quantities:
         below = max((depth.get(used, 0) for used in each.inputs), default=0)
-        depth[each] = below + (each.operation in barriers and bool(each.inputs))
+        depth[each] = below + (each in barriers)
     return depth
 
 
 def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
     """Each sum joins the first pass that can make it. All else waits until it is needed."""
-    depth = depths(quantities, ["block_sums"])
-    sums = sorted((each for each in quantities if each.operation == "block_sums"), key=depth.get)  # type: ignore[arg-type]
+    sums = [each for each in quantities if each.operation == "block_sums"]
+    depth = depths(quantities, set(sums))
+    sums.sort(key=lambda each: depth[each])
     by_block = {
         used for each in quantities if each.operation != "all_blocks" for used in each.inputs
     }

@@ -8,6 +8,8 @@ from numba.core import cgutils
 
 from xret.core.engine.compiled.instructions import LANES
 
+SUMS_AT_ONCE = 4
+
 _NARROW, _WIDE = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -39,14 +41,17 @@ def _widen(_typing: Any, source: Any, to: Any) -> Any:
 
 
 def _add_vectors(_typing: Any, first: Any, count: Any, to: Any) -> Any:
-    """Store the sum of `count` consecutive vectors of float64."""
+    """Store the sums of `count` consecutive vectors of float64, for `SUMS_AT_ONCE` starts."""
 
     def code(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        first, to = (builder.inttoptr(each, _WIDE.as_pointer()) for each in arguments[::2])
-        total = cgutils.alloca_once_value(builder, _WIDE(None))
+        several = ir.VectorType(ir.DoubleType(), SUMS_AT_ONCE * LANES)
+        first = builder.inttoptr(arguments[0], _WIDE.as_pointer())
+        total = cgutils.alloca_once_value(builder, several(None))
         with cgutils.for_range(builder, arguments[1]) as loop:
-            values = builder.load(builder.gep(first, [loop.index]), align=8)
+            place = builder.bitcast(builder.gep(first, [loop.index]), several.as_pointer())
+            values = builder.load(place, align=8)
             builder.store(builder.fadd(builder.load(total), values), total)
+        to = builder.inttoptr(arguments[2], several.as_pointer())
         builder.store(builder.load(total), to, align=8)
 
     return types.void(types.intp, types.intp, types.intp), code

@@ -11,7 +11,7 @@ from xret.core.engine.quantity import Quantity
 from xret.core.engine.samples import CLOCK
 from xret.core.terms import Array
 
-#: Operations that only NumPy can do. The compiled code stops for them, and starts again after.
+#: Operations that only NumPy can do.
 _NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
 
 
@@ -19,7 +19,7 @@ def compiled_tasks(
     quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int]
 ) -> list[Task]:
     """`shared` holds the numbers of the series that are the same in every cell."""
-    depth = depths(quantities, _NUMPY_ONLY)
+    depth = depths(quantities, set(filter(_interrupts, quantities)))
     with_sums = {depth[each] for each in quantities if each.operation == "block_sums"}
     compiled: dict[int, list[Quantity]] = {level: [] for level in with_sums}
     for each in quantities:
@@ -45,6 +45,13 @@ def compiled_tasks(
             if depth[each] == level and each in used and each not in inside:
                 add(step_for(each), _elements_used(each, used[each]))
     return tasks[::-1]
+
+
+def _interrupts(quantity: Quantity) -> bool:
+    """Whether compiled code must stop for it. What needs only the samples can be done before."""
+    if quantity.operation not in _NUMPY_ONLY:
+        return False
+    return quantity.operation == "map" or bool(step_for(quantity).needs)
 
 
 def _elements_used(quantity: Quantity, is_used: Array) -> list[Array] | None:

@@ -10,6 +10,7 @@ from numba import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from xret.core.engine.batch import BLOCKS, Batch
+from xret.core.engine.compiled.addresses import SUMS_AT_ONCE
 from xret.core.engine.compiled.assembly import ENTRIES, Assembly
 from xret.core.engine.compiled.instructions import LANES
 from xret.core.engine.compiled.scalars import Scalar, Scalars
@@ -104,12 +105,12 @@ class Stage:
         self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
 
     def run(self, values: Values, batch: Batch) -> None:
-        cells, estimates, position = _into_tiles(batch)
+        cells, estimates, columns = _into_tiles(batch)
         length, n_rows = batch.block_length, len(batch.series[0])
         n_samples = BLOCKS * length
 
         sources, starts, series_size = self._series_layout(batch)
-        outputs = np.empty((len(self._output_places), cells.size))
+        outputs = np.empty((len(self._output_places), len(batch) + 1))
         run_tiles(
             *self._entries,
             sources,
@@ -123,6 +124,7 @@ class Stage:
             self._tiled_inputs(values, batch, estimates),
             self._tiled_samples(values, batch, estimates),
             self._output_places,
+            columns,
             outputs,
             _vectors(self._work_size),
             _vectors(self._strip_size),
@@ -130,7 +132,7 @@ class Stage:
             _vectors(self._n_kept * (n_samples + 1)),
             np.tile(np.arange(n_samples, dtype=np.int64), (2, 1)),
         )
-        outputs, start = outputs.take(position, axis=1), 0
+        outputs, start = outputs[:, :-1], 0
         for each in self.makes:
             own = outputs[start : start + each.size * _repeats(each)]
             values[each] = own.reshape(*each.shape, _repeats(each), len(batch)).swapaxes(-1, -2)
@@ -138,9 +140,10 @@ class Stage:
 
     def _series_layout(self, batch: Batch) -> tuple[Array, Array, int]:
         """`run_tiles`'s `sources` and `starts`, and the vectors that its `series` must hold."""
-        # Each copy has a margin before it, for the reads that look back past the start.
+        # Each copy has a margin before it, for the reads that look back past the start. The sums
+        # of several steps may run a little past the end.
         margin = max([0, *(span - shift for _, shift, span in self._reads)])
-        spacing = margin + len(batch.series[0])
+        spacing = margin + len(batch.series[0]) + SUMS_AT_ONCE
         # A sum of several steps is made from the plain copy, which therefore comes first.
         copies = sorted({(series, n) for series, _, span in self._reads for n in (1, span)})
         first = {copy: margin + k * spacing for k, copy in enumerate(copies)}
@@ -185,11 +188,11 @@ def _tiled(table: Array, estimates: Array) -> Array:
 
 
 def _into_tiles(batch: Batch) -> tuple[Array, Array, Array]:
-    """The cell and the estimate in each (tile, lane), and each estimate's position among those.
+    """The cell and the estimate in each (tile, lane), and the column for its results.
 
     The windows of the same cells follow each other, so that their series are copied once. Cells
     with the same samples come together, since those are read in place. A spare lane repeats the
-    samples of another, and its results are dropped.
+    samples of another, and its results go to a last, spare column.
     """
     cells, starts, member = np.unique(batch.cell, return_index=True, return_inverse=True)
     order = np.argsort(batch.first[starts], kind="stable")
@@ -202,4 +205,6 @@ def _into_tiles(batch: Batch) -> tuple[Array, Array, Array]:
     estimates[tile] = np.arange(len(batch))[:, None]
     estimates[tile, lane] = np.arange(len(batch))
     groups = np.pad(cells[order], (0, -len(cells) % LANES), mode="edge").reshape(-1, LANES)
-    return groups.repeat(windows, axis=0), estimates, tile * LANES + lane
+    columns = np.full(estimates.shape, len(batch), dtype=np.int64)
+    columns[tile, lane] = np.arange(len(batch))
+    return groups.repeat(windows, axis=0), estimates, columns

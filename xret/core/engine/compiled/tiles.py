@@ -9,6 +9,7 @@ from numba import njit, types
 
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.addresses import (
+    SUMS_AT_ONCE,
     add_vectors,
     call,
     copy_one,
@@ -33,7 +34,7 @@ def _copy_series(source: Array, cells: Array, n_rows: int, to: Array) -> None:
     copy = types.intp(to.ctypes.data) + start * _VECTOR
     if span > 1:
         first = types.intp(to.ctypes.data) + (plain_start - span + 1) * _VECTOR
-        for row in range(n_rows):
+        for row in range(0, n_rows, SUMS_AT_ONCE):
             add_vectors(first + row * _VECTOR, span, copy + row * _VECTOR)
         return
     adjacent = width == 4 and cell_step == 4
@@ -91,7 +92,7 @@ _INT, _LIST, _TABLE = types.int64, types.int64[::1], types.int64[:, ::1]
 _VECTORS, _BY_TILE = types.float64[::1], types.float64[:, ::1]
 _SIGNATURE = types.void(
     *(_INT, _INT, _TABLE, _INT, _TABLE, _LIST, _TABLE, _TABLE, _TABLE, _INT),
-    *(_BY_TILE, _BY_TILE, _LIST, _BY_TILE, _VECTORS, _VECTORS, _VECTORS, _VECTORS, _TABLE),
+    *(_BY_TILE, _BY_TILE, _LIST, _TABLE, _BY_TILE, _VECTORS, _VECTORS, _VECTORS, _VECTORS, _TABLE),
 )
 
 
@@ -110,6 +111,7 @@ def run_tiles(
     inputs: Array,
     given: Array,
     places: Array,
+    columns: Array,
     outputs: Array,
     work: Array,
     strip: Array,
@@ -130,7 +132,7 @@ def run_tiles(
 
     `inputs` (tile, number) goes to `work` after the sizes of the blocks, and `given` (tile, number)
     holds values at the samples. `strip` and `kept` are room for more, and the vectors at `places`
-    in `work` go to `outputs`.
+    in `work` go to the `columns` (tile, lane) of `outputs`.
     """
     for tile in range(len(cells)):
         last = max(tile - 1, 0)
@@ -168,4 +170,5 @@ def run_tiles(
         call(own_code, arguments)
         for k in range(len(places)):
             for lane in range(LANES):
-                outputs[k, tile * LANES + lane] = work[places[k] * LANES + lane]
+                value = work[types.uintp(places[k] * LANES + lane)]
+                outputs[k, types.uintp(columns[tile, lane])] = value
