@@ -118,6 +118,7 @@ def estimate(
     plan: Plan,
     timeline: Timeline,
     series: Sequence[Array],
+    finite: Sequence[bool],
     keep: Array | None,
     pooled: int,
     compiled: Compiled | None,
@@ -125,13 +126,13 @@ def estimate(
     """Each variable of the result, followed by an axis of windows and the axes of the cells.
 
     The series, and the mask `keep` of the steps' starts, broadcast to (*members, time, *cells),
-    with `pooled` axes of members.
+    with `pooled` axes of members. `finite` says which series are known to lack no value.
     """
     required = [
         sorted({offset - lag for which, lag in plan.state if which == k for offset in plan.offsets})
         for k in range(len(series))
     ]
-    record = Record(timeline, series, keep, pooled, required)
+    record = Record(timeline, series, keep, pooled, required, finite)
     program = _program(plan, compiled)
     axes, sizes = formulas(plan).axes, formulas(plan).sizes
     results = {

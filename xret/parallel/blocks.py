@@ -16,7 +16,7 @@ from xret.core.terms import Array
 from xret.errors import XretError
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
-from xret.series.fills import without_fills
+from xret.series.fills import is_ordinary, search_for_fills
 
 #: The compiled engine takes eight estimates at a time, and holds their samples in memory.
 _FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24
@@ -47,9 +47,13 @@ class _Job:
     def __call__(self, origins: Array | None, *blocks: Any) -> dict[str, Array]:
         arrays = [self._arranged(*pair) for pair in zip(blocks, self.axes, strict=True)]
         keep = arrays.pop() if self.masked else None
+        finite = [is_ordinary(each) for each in arrays]
+        series = [each if finite[k] else search_for_fills(each) for k, each in enumerate(arrays)]
         timeline = self.timeline if origins is None else self.timeline.windows(origins)
         with one_blas_thread():
-            outputs = estimate(self.plan, timeline, arrays, keep, self.pooled, self.compiled)
+            outputs = estimate(
+                self.plan, timeline, series, finite, keep, self.pooled, self.compiled
+            )
         if origins is not None:
             return outputs
         n_cell_axes = self.ndim - self.pooled - 1
@@ -61,7 +65,7 @@ class _Job:
         if isinstance(block, np.ma.MaskedArray):
             block = np.ma.filled(block.astype(float), np.nan)
         lacking = [axis for axis in range(self.ndim) if axis not in axes]
-        return np.expand_dims(without_fills(np.asarray(block)).transpose(np.argsort(axes)), lacking)
+        return np.expand_dims(np.asarray(block).transpose(np.argsort(axes)), lacking)
 
 
 def apply(

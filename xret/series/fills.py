@@ -29,10 +29,20 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     >>> without_fills(np.array([1e20, 1.2345e22, -9.99e33]))
     array([       nan, 1.2345e+22,        nan])
     """
+    return values if is_ordinary(values) else search_for_fills(values)
+
+
+def is_ordinary(values: np.ndarray) -> bool:
+    """One quick pass that clears most arrays: no value is NaN, infinite or as large as a fill."""
     if values.dtype.kind != "f" or not values.size:
+        return values.dtype.kind in "fiub"
+    return values.itemsize > 2 and _sum_of_squares(values) < 9e14**2
+
+
+def search_for_fills(values: np.ndarray) -> np.ndarray:
+    """`without_fills`, for an array that is known not to be ordinary."""
+    if values.dtype.kind != "f":
         return values
-    if values.itemsize > 2 and _sum_of_squares(values) < 9e14**2:
-        return values  # Most arrays are cleared by this one quick pass.
     largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
     if not float(largest) > 9e14:
         return values

@@ -28,8 +28,9 @@ def without_quantities(ds: _Data) -> _Data:
     for name, variable in ds.variables.items():
         if name in ds.xindexes:
             continue
-        empty = variable[(slice(0),) * variable.ndim]  # shows the type, and reads no file
-        if hasattr(empty.data, "magnitude"):
+        # An empty part shows the type, and reads no file. So does a dask array itself.
+        sample = variable if variable.chunks else variable[(slice(0),) * variable.ndim]
+        if hasattr(sample.data, "magnitude"):
             plain[name] = variable.copy(data=variable.data.magnitude)
             plain[name].attrs["units"] = str(variable.data.units)
     if any(type(index).__name__ == "PintIndex" for index in ds.xindexes.values()):

@@ -17,7 +17,8 @@ class Record:
     """Series, and a mask `keep` of the steps' starts, that broadcast to (*members, time, *cells).
 
     `pooled` is the number of axes of members. `required` lists, for each series, the shifts from
-    a step's start at which it must be finite for that step to be a sample.
+    a step's start at which it must be finite for that step to be a sample. `finite` says which
+    series are known to be so everywhere, and need no search.
     """
 
     def __init__(
@@ -27,9 +28,12 @@ class Record:
         keep: Array | None,
         pooled: int,
         required: Sequence[Sequence[int]],
+        finite: Sequence[bool] = (),
     ) -> None:
         shape = np.broadcast_shapes(*(each.shape for each in [*series, keep] if each is not None))
         self._timeline, self._required = timeline, required
+        has_every_row = timeline.length == len(timeline.position)
+        self._complete = {k for k, each in enumerate(finite) if each and has_every_row}
         self._members, cells = prod(shape[:pooled]), shape[pooled + 1 :]
         self._series = [_Field(each, shape[: pooled + 1], cells) for each in series]
         self._keep = None if keep is None else _Field(keep, shape[: pooled + 1], cells)
@@ -49,7 +53,7 @@ class Record:
         cells_at_once = min(max(most // n_windows, min(most, 16)), _MOST_STEPS // len(clock))
         for cells in _parts(n_cells, cells_at_once):
             series = [timeline.regular(each[cells], each.dtype, np.nan) for each in self._series]
-            valid = _complete_steps(series, self._required)
+            valid = _complete_steps(series, self._required, self._complete)
             for each in series if timeline.run_in else ():
                 valid = valid & _has_past(each, timeline.run_in)
             if self._keep is not None:
@@ -81,18 +85,20 @@ def _parts(total: int, most: int) -> list[slice]:
     return [slice(start, start + length) for start in range(0, total, length)]
 
 
-def _complete_steps(series: Sequence[Array], required: Sequence[Sequence[int]]) -> Array:
+def _complete_steps(
+    series: Sequence[Array], required: Sequence[Sequence[int]], complete: set[int]
+) -> Array:
     """Where a sample can start, for series shaped (member, time, cell) with no missing row.
 
-    The axis of cells has length 1 if no value is missing that belongs to single cells.
+    The series numbered in `complete` lack no value. The axis of cells has length 1 if no value is
+    missing that belongs to single cells.
     """
     members, length = series[0].shape[:2]
     first = max(0, -min(min(shifts) for shifts in required))
     last = length - max(0, *(max(shifts) for shifts in required))
     inside = np.ones((members, max(last - first, 0), 1), dtype=bool)
-    for values, shifts in zip(series, required, strict=True):
-        if first < last and not np.isfinite(np.einsum("ijk->", values)):  # the quickest check
-            finite = np.isfinite(values)
+    for k, (values, shifts) in enumerate(zip(series, required, strict=True)):
+        if first < last and k not in complete and not (finite := np.isfinite(values)).all():
             for shift in shifts:
                 inside = inside & finite[:, first + shift : last + shift]
     valid = np.zeros((members, length, inside.shape[2]), dtype=bool)

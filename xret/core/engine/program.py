@@ -50,10 +50,10 @@ class Program:
         #: Each task, with the values that nothing needs after it.
         self._tasks = list(zip(tasks, finished, strict=True))
         self._most_held = held = 1
-        for task, finished in self._tasks:
+        for task, released in self._tasks:
             held += sum(map(_numbers, task.makes))
             self._most_held = max(self._most_held, held)
-            held -= sum(map(_numbers, finished))
+            held -= sum(map(_numbers, released))
         # What goes to a `call`, or from NumPy to the compiled code, is held for all the samples.
         whole = ("call", "map") if compiled else ("call",)
         handed = (used for each in quantities if each.operation in whole for used in each.inputs)
