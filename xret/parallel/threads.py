@@ -23,6 +23,7 @@ def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so the last block to finish lifts it."""
     with _lock:
         _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
+        _give_up_control()
     try:
         yield
     finally:
@@ -30,3 +31,11 @@ def one_blas_thread() -> Iterator[None]:
             limit = _limits.pop()
             if limit is not None:
                 limit.restore_original_limits()
+                _give_up_control()
+
+
+def _give_up_control() -> None:
+    """Without this, a recent threadpoolctl ignores every thread but the first to set a limit."""
+    for pool in _thread_pools().lib_controllers:
+        if hasattr(pool, "clear_controlling_thread"):
+            pool.clear_controlling_thread()
