@@ -131,6 +131,23 @@ def test_solving_matches_lapack_and_drops_what_is_singular(x, size, compiled):
 
 
 @BOTH
+def test_with_fewer_weighted_samples_than_blocks_the_empty_blocks_are_no_replicates(compiled):
+    rng = np.random.default_rng(3)
+    x = rng.standard_normal((3, 19, 40))
+    x[0][rng.random((19, 40)) < 0.3] = np.nan
+    samples = engine.Samples(weight=lambda step: np.sqrt(1 + step))
+    error = samples.jackknife.error(samples.mean(samples.read(0, 0)) ** 2)
+    found = run(x, {"error": error}, compiled)["error"]
+    for cell in range(40):
+        rows = kept(x, cell)
+        weights = np.sqrt(1 + rows) * (1 - np.eye(len(rows)))
+        again = (weights @ x[0, rows, cell] / weights.sum(axis=1)) ** 2
+        shares = weights.sum(axis=1) / np.sqrt(1 + rows).sum()
+        spread = shares @ (again - np.average(again, weights=shares)) ** 2
+        assert_allclose(found[cell], np.sqrt(spread), rtol=1e-9)
+
+
+@BOTH
 def test_a_read_can_add_up_several_steps(x, compiled):
     samples = engine.Samples()
     sums = np.where(samples.clock >= 6, samples.read([1, 2], [-2, 0], span=[5, 2]), 0)

@@ -48,10 +48,13 @@ def in_replicates(correction: Any) -> Any:
 
 
 class Jackknife:
-    """Standard errors and bias. `kept` is the share of the samples that each replicate keeps."""
+    """Standard errors and bias.
+
+    `kept` is the share of the samples that each replicate keeps, or 0 if its block is empty.
+    """
 
     def __init__(self, kept: Any) -> None:
-        self._weights = np.where(kept < 1, kept, 0)  # an empty block tells nothing
+        self._weights = kept
 
     def _shifts(self, estimate: Any) -> Any:
         return replicates(estimate) - estimate

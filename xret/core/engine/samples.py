@@ -31,7 +31,7 @@ class Samples:
         self.total_weight = sum_over_blocks(self._block_weights)
         others = sum_over_other_blocks(self._block_weights)
         self._shares = 1 / self.total_weight, 1 / others
-        self.jackknife = Jackknife(others / self.total_weight)
+        self.jackknife = Jackknife(np.where(sizes > 0, others / self.total_weight, 0))
         #: The number of samples. With weights, the number of equal ones that are worth as much.
         self.count = self.total_weight
         if weight is not None:
