@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 import xret
+from benchmarks.products import products_seconds
 from benchmarks.report import Row
 
 _BLOCK_CELLS = 2700
@@ -156,7 +157,8 @@ def one_set(quick: bool) -> Iterator[Row]:
     """One set of many series, and one long record. Each is a first call, in a new process."""
     for count in (4,) if quick else (20, 30):
         seconds, _ = _fresh_process(_ONE_SET, count=count, steps=2000, options={})
-        yield Row(f"{count} series of 2,000 steps, default", f"{seconds:.1f} s")
+        figure = f"{seconds:.2f} s, {seconds / products_seconds(count, 2000):.1f} × its products"
+        yield Row(f"{count} series of 2,000 steps, default", figure)
     options = {"method": "linear", "lags": [0, 1, 2, 3]}
     steps = 10**4 if quick else 10**6
     seconds, size = _fresh_process(_ONE_SET, count=9, steps=steps, options=options)
