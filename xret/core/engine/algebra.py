@@ -82,15 +82,17 @@ def whitener(matrices: Array) -> Array:
         return _row_by_row(matrices)
     from scipy.linalg import lapack
 
-    factors = np.empty(matrices.shape)
-    for index in np.ndindex(matrices.shape[:-2]):
-        # LAPACK counts in columns first, so its upper triangle is our lower one.
-        matrix = matrices[index]
-        upper, failed = lapack.dpotrf(matrix.T)
-        if failed or not (upper.diagonal() ** 2 > NEGLIGIBLE * matrix.diagonal()).all():
-            factors[index] = _row_by_row(matrix)
-        else:
-            factors[index] = lapack.dtrtri(upper, overwrite_c=True)[0].T
+    factors = np.array(matrices, order="C")
+    failures = []
+    for factor in factors.reshape(-1, size, size):
+        # LAPACK counts in columns first, so its upper triangle is our lower one. It works in place.
+        upper, failure = lapack.dpotrf(factor.T, overwrite_a=True)
+        failures.append(failure or lapack.dtrtri(upper, overwrite_c=True)[1])
+    gains, diagonals = np.linalg.diagonal(factors), np.linalg.diagonal(matrices)
+    sound = (NEGLIGIBLE * diagonals * gains**2 < 1).all(axis=-1)
+    again = ~sound | np.reshape(failures, sound.shape).astype(bool)
+    if again.any():
+        factors[again] = _row_by_row(matrices[again])
     return factors
 
 

@@ -26,6 +26,10 @@ _FEWEST_SAMPLES = 100
 #: The numbers at the samples that are kept from one pass to another, at most.
 _KEPT_VALUES = 2**23
 
+#: Where arrays broadcast, NumPy copies rows that are shorter than its buffer. With the usual 8,192
+#: numbers that is every row of a piece, and the copies take as long as the arithmetic.
+_BUFFERED_VALUES = 256
+
 
 class _Keeping(NamedTuple):
     """How a pass works where values are kept."""
@@ -59,10 +63,17 @@ class Pass:
         self.needs, self.makes = afresh.needs, list(afresh.wanted)
         # One operand of each sum must be 0 in the padding: the smaller, or one that many share.
         uses = Counter(operand for each in self.makes for operand in each.inputs)
-        cost = {operand: operand.size / count for operand, count in uses.items()}
-        self._masks = {each: cost[each.inputs[1]] < cost[each.inputs[0]] for each in self.makes}
+        self._to_mask = {
+            each: min(each.inputs, key=lambda operand: operand.size / uses[operand])
+            for each in self.makes
+        }
 
     def run(self, values: Values, batch: Batch) -> None:
+        with np.errstate():  # Leaving this restores the size of the buffer.
+            np.setbufsize(_BUFFERED_VALUES)
+            self._run(values, batch)
+
+    def _run(self, values: Values, batch: Batch) -> None:
         n_positions = BLOCKS * batch.block_length
         keeps = self._keeping.width * len(batch) * n_positions <= _KEPT_VALUES
         samples = self._keeping.samples if keeps else self._afresh
@@ -84,15 +95,16 @@ class Pass:
 
     def _sums(self, each: Quantity, operands: list[Array], piece: _Piece, masked: Values) -> Array:
         """(..., i, j, estimate, block). `masked` collects operands with their padding set to 0."""
-        is_sample, side = piece.is_sample, self._masks[each]
-        padded = each.inputs[side]
-        if padded not in masked:
-            masked[padded] = operands[side]
-            if not (is_per_sample(padded) and is_sample.all()):
-                masked[padded] = operands[side] * is_sample.reshape(len(is_sample), -1)
-        operands[side] = masked[padded]
+        is_sample, chosen = piece.is_sample, self._to_mask[each]
+        arrays = dict(zip(each.inputs, operands, strict=True))
+        if chosen not in masked:
+            masked[chosen] = arrays[chosen]
+            if not (is_per_sample(chosen) and is_sample.all()):
+                mask = is_sample.reshape(len(is_sample), -1).astype(float)
+                masked[chosen] = arrays[chosen] * mask
+        arrays[chosen] = masked[chosen]
         n_blocks = is_sample.shape[1] if each in self._by_block else 1
-        rows, columns = (_in_blocks(operand, n_blocks, is_sample[0].size) for operand in operands)
+        rows, columns = (_in_blocks(arrays[k], n_blocks, is_sample[0].size) for k in each.inputs)
         shared = ["ABCDEFGH"[8 - (operand.ndim - 1) :] for operand in each.inputs]
         labels = (f"{shared[0]}iebs", f"{shared[1]}jebs", f"{max(shared, key=len)}ijeb")
         return algebra.contract(rows, columns, labels)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from itertools import count
+from operator import attrgetter
 from typing import Any, NoReturn
 
 import numpy as np
@@ -38,6 +39,8 @@ ARITHMETIC: dict[Any, str] = {
 
 _serials = count()
 _HIDDEN = (slice(None), slice(None))
+#: An array of this type takes no memory, whatever its shape.
+_NO_BYTES = np.dtype([])
 
 
 class Quantity(NDArrayOperatorsMixin):
@@ -56,10 +59,10 @@ class Quantity(NDArrayOperatorsMixin):
         self.operation, self.inputs, self.shape = operation, tuple(inputs), shape
         self.detail, self.ndim, self.size = detail, len(shape), math.prod(shape)
         if kind is None:
-            kinds = {each.kind for each in inputs}
-            if {Kind.BLOCK, Kind.SAMPLE} <= kinds:
+            kinds = [each.kind for each in inputs if each.kind > Kind.ESTIMATE]
+            kind = kinds[0] if kinds else Kind.ESTIMATE
+            if kinds.count(kind) < len(kinds):
                 raise TypeError("A value for each block cannot meet a value for each sample.")
-            kind = max(kinds, default=Kind.ESTIMATE)
         self.kind: Kind = kind
         #: Inputs are made before their results, so this number gives an order to compute in.
         self.serial = next(_serials)
@@ -104,7 +107,9 @@ class Quantity(NDArrayOperatorsMixin):
         return rearranged(lambda values: values[key], self)
 
     def reshape(self, *shape: int) -> "Quantity":
-        new = np.broadcast_to(0, self.shape).reshape(shape).shape
+        new = np.empty(self.shape, _NO_BYTES).reshape(shape).shape
+        if new == self.shape:
+            return self
         return rearranged(lambda values: values.reshape(new + values.shape[-2:]), self)
 
     def swapaxes(self, first: int, second: int) -> "Quantity":
@@ -126,7 +131,10 @@ class Quantity(NDArrayOperatorsMixin):
         result = self
         for k in sorted(normalize_axis_tuple(axis, self.ndim), reverse=True):
             shape = result.shape[:k] + result.shape[k + 1 :]
-            result = Quantity("reduce", [result], shape, (name, k))
+            if result.shape[k] == 1:
+                result = result.reshape(*shape)
+            else:
+                result = Quantity("reduce", [result], shape, (name, k))
         return result
 
     def sum(self, axis: Axes = None) -> "Quantity":
@@ -175,9 +183,11 @@ def ancestors(
     while waiting:
         quantity = waiting.pop()
         if through(quantity):
-            waiting += [each for each in quantity.inputs if each not in found]
-            found.update(quantity.inputs)
-    return sorted(found, key=lambda each: each.serial)
+            for each in quantity.inputs:
+                if each not in found:
+                    found.add(each)
+                    waiting.append(each)
+    return sorted(found, key=attrgetter("serial"))
 
 
 def broadcasting(operation: str, detail: Any, operands: Iterable[Any]) -> Quantity:

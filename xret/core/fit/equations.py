@@ -110,8 +110,10 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
             outputs |= pvalues.drift_pvalues(system, plan, drift, links, overlap)
             outputs |= pvalues.noise_pvalues(replace(plan, diffusion=terms), drift, tested, overlap)
         if memory is not None:
-            every_change = tendencies(system, plan, plan.present)
-            outputs |= pvalues.noise_correlations(system, plan, drift.regression, every_change)
+            of_all = drift
+            if plan.select is not None or plan.target_variables != plan.present:
+                of_all = drift.regression.solve(tendencies(system, plan, plan.present))
+            outputs |= pvalues.noise_correlations(plan, of_all)
         elif plan.errors:
             outputs |= pvalues.memory_pvalues(system, plan, drift, overlap)
         return outputs

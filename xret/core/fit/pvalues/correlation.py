@@ -8,21 +8,17 @@ import numpy as np
 from xret.core.answers import Output
 from xret.core.engine import call, whitener
 from xret.core.fit.pvalues.common import by_size, joint_pvalue, link_table
-from xret.core.fit.regression import Regression
+from xret.core.fit.regression import Solution
 from xret.core.plan import Plan
-from xret.core.system import System
 from xret.core.terms import Array
 
 #: The sources, without their lagged copies, and the targets.
 _AXES = ("series", "target")
 
 
-def noise_correlations(
-    system: System, plan: Plan, regression: Regression, changes: Array
-) -> dict[str, Output]:
-    """`changes` are those of every series over the step, and `regression` is the drift's."""
-    samples = system.samples
-    solution = regression.solve(changes)
+def noise_correlations(plan: Plan, solution: Solution) -> dict[str, Output]:
+    """`solution` fits every series' change over the step to all the drift's columns."""
+    regression, samples = solution.regression, solution.regression.samples
     residuals, has_noise = solution.residuals, solution.has_noise
     n_present = len(plan.groups) // len(plan.lags)
     sources = list(dict.fromkeys(k % n_present for k in plan.sources))
