@@ -10,9 +10,9 @@ from numba import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.addresses import SUMS_AT_ONCE
 from xret.core.engine.compiled.assembly import ENTRIES, Assembly
 from xret.core.engine.compiled.instructions import LANES
+from xret.core.engine.compiled.layout import into_tiles, series_layout, vectors
 from xret.core.engine.compiled.scalars import Scalar, Scalars
 from xret.core.engine.compiled.tiles import run_tiles
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
@@ -40,13 +40,6 @@ def _compile(text: str) -> tuple[tuple[int, int], Any]:
         owner.finalize_object()
         shared, own = map(owner.get_function_address, ENTRIES)
         return (shared, own), owner
-
-
-def _vectors(count: int) -> Array:
-    """Room for so many vectors, none of which straddles two lines of the cache."""
-    memory = np.zeros((count + 1) * LANES)
-    skip = -memory.ctypes.data % (8 * LANES) // 8
-    return memory[skip : skip + count * LANES]
 
 
 def _repeats(quantity: Quantity) -> int:
@@ -105,11 +98,11 @@ class Stage:
         self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
 
     def run(self, values: Values, batch: Batch) -> None:
-        cells, estimates, columns = _into_tiles(batch)
+        cells, estimates, columns = into_tiles(batch)
         length, n_rows = batch.block_length, len(batch.series[0])
         n_samples = BLOCKS * length
 
-        sources, starts, series_size = self._series_layout(batch)
+        sources, starts, series_size = series_layout(self._reads, batch)
         outputs = np.empty((len(self._output_places), len(batch) + 1))
         run_tiles(
             *self._entries,
@@ -126,10 +119,10 @@ class Stage:
             self._output_places,
             columns,
             outputs,
-            _vectors(self._work_size),
-            _vectors(self._strip_size),
-            _vectors(series_size),
-            _vectors(self._n_kept * (n_samples + 1)),
+            vectors(self._work_size),
+            vectors(self._strip_size),
+            vectors(series_size),
+            vectors(self._n_kept * (n_samples + 1)),
             np.tile(np.arange(n_samples, dtype=np.int64), (2, 1)),
         )
         outputs, start = outputs[:, :-1], 0
@@ -137,27 +130,6 @@ class Stage:
             own = outputs[start : start + each.size * _repeats(each)]
             values[each] = own.reshape(*each.shape, _repeats(each), len(batch)).swapaxes(-1, -2)
             start += len(own)
-
-    def _series_layout(self, batch: Batch) -> tuple[Array, Array, int]:
-        """`run_tiles`'s `sources` and `starts`, and the vectors that its `series` must hold."""
-        # Each copy has a margin before it, for the reads that look back past the start. The sums
-        # of several steps may run a little past the end.
-        margin = max([0, *(span - shift for _, shift, span in self._reads)])
-        spacing = margin + len(batch.series[0]) + SUMS_AT_ONCE
-        # A sum of several steps is made from the plain copy, which therefore comes first.
-        copies = sorted({(series, n) for series, _, span in self._reads for n in (1, span)})
-        first = {copy: margin + k * spacing for k, copy in enumerate(copies)}
-        sources = np.zeros((len(copies), 7), dtype=np.int64)
-        for row, (series, span) in zip(sources, copies, strict=True):
-            each = batch.series[series]
-            assert each.dtype in (np.float32, np.float64)
-            steps = each.strides[0], each.strides[1] * (each.shape[1] > 1)
-            row[:4] = each.ctypes.data, each.itemsize, *steps
-            row[4:] = first[series, span], span, first[series, 1]
-        in_place = [first[series, span] + shift for series, shift, span in self._reads]
-        room = BLOCKS * batch.block_length + 1
-        gathered = len(copies) * spacing + np.arange(len(in_place) + 1) * room
-        return sources, np.array([in_place, gathered[:-1]], dtype=np.int64), int(gathered[-1])
 
     def _tiled_inputs(self, values: Values, batch: Batch, estimates: Array) -> Array:
         size = max((places.max(initial=-1) + 1 for places in self._input_places), default=0)
@@ -185,26 +157,3 @@ def _tiled(table: Array, estimates: Array) -> Array:
     """(number, estimate) as (tile, number and lane)."""
     tiles = np.ascontiguousarray(table[:, estimates].swapaxes(0, 1))
     return tiles.reshape(len(estimates), len(table) * LANES)
-
-
-def _into_tiles(batch: Batch) -> tuple[Array, Array, Array]:
-    """The cell and the estimate in each (tile, lane), and the column for its results.
-
-    The windows of the same cells follow each other, so that their series are copied once. Cells
-    with the same samples come together, since those are read in place. A spare lane repeats the
-    samples of another, and its results go to a last, spare column.
-    """
-    cells, starts, member = np.unique(batch.cell, return_index=True, return_inverse=True)
-    order = np.argsort(batch.first[starts], kind="stable")
-    group, lane = np.divmod(np.argsort(order)[member], LANES)
-    window = np.arange(len(batch)) - starts[member]  # a cell's estimates lie together in a batch
-    windows = np.zeros(-(-len(cells) // LANES), dtype=int)
-    np.maximum.at(windows, group, window + 1)
-    tile = (np.cumsum(windows) - windows)[group] + window
-    estimates = np.empty((windows.sum(), LANES), dtype=np.int64)
-    estimates[tile] = np.arange(len(batch))[:, None]
-    estimates[tile, lane] = np.arange(len(batch))
-    groups = np.pad(cells[order], (0, -len(cells) % LANES), mode="edge").reshape(-1, LANES)
-    columns = np.full(estimates.shape, len(batch), dtype=np.int64)
-    columns[tile, lane] = np.arange(len(batch))
-    return groups.repeat(windows, axis=0), estimates, columns
