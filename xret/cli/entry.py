@@ -1,5 +1,7 @@
 """The entry point, and how every run ends: a status, and at most one message."""
 
+import atexit
+import gc
 import io
 import shlex
 import signal
@@ -52,6 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     xret 0...
     0
     """
+    if arguments is None:
+        # The process is ours. As it ends, Python would spend half a second collecting garbage.
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may be in any script

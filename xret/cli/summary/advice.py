@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 
 import dask
+import dask.array as da
 import xarray as xr
 
 from xret.cli.summary.causes import Causes
@@ -58,7 +59,9 @@ def flags(result: xr.Dataset, causes: Causes | None, said: str = "") -> str:
         flag = flag.max("source")
     cells = [dim for dim in flag.dims if dim != "target"]
     chunked = flag.chunk("auto")
-    masks = {"any": -1, **{_name(bit): int(bit) for bit in Flag}}
+    values = da.unique(chunked.data).compute(scheduler=dask.get)
+    raised = [bit for bit in Flag if (values & int(bit)).any()]
+    masks = {"any": -1, **{_name(bit): int(bit) for bit in raised}}
     hits = xr.Dataset({name: (chunked & mask) != 0 for name, mask in masks.items()})
     counts, by_target = (
         each.compute(scheduler=dask.get)
@@ -69,15 +72,14 @@ def flags(result: xr.Dataset, causes: Causes | None, said: str = "") -> str:
     if not counts["any"]:
         return f"Flagged: none of {total:,} {noun}."
     lines = [f"Flagged: {int(counts['any']):,} of {total:,} {noun}."]
-    for bit in Flag:
-        if count := int(counts[name := _name(bit)]):
-            outcome = "no estimate" if bit & FATAL else "doubtful"
-            own = by_target[name]
-            # On a map, one target's flag says nothing against the links to the others.
-            which = "" if cells and (own == count).all() else f": {_targets(own, bool(cells))}"
-            lines.append(f"{count:>8,}  {outcome}, {_reason(bit, result, causes)} ({name}){which}")
-            if (advice := _cure(bit, result, causes)) not in said:
-                lines.append(f"{'':10}{advice}")
+    for bit in raised:
+        name, outcome = _name(bit), "no estimate" if bit & FATAL else "doubtful"
+        count, own = int(counts[name]), by_target[name]
+        # On a map, one target's flag says nothing against the links to the others.
+        which = "" if cells and (own == count).all() else f": {_targets(own, bool(cells))}"
+        lines.append(f"{count:>8,}  {outcome}, {_reason(bit, result, causes)} ({name}){which}")
+        if (advice := _cure(bit, result, causes)) not in said:
+            lines.append(f"{'':10}{advice}")
     return "\n".join(lines)
 
 
