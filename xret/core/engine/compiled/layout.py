@@ -1,5 +1,6 @@
 """Where a batch's estimates and series lie for `tiles.run_tiles`."""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +10,26 @@ from xret.core.engine.compiled.addresses import SUMS_AT_ONCE
 from xret.core.engine.compiled.instructions import LANES
 from xret.core.terms import Array
 
+#: A thread keeps its working memory for the next batch, up to this many numbers. On a long record,
+#: getting fresh pages from the system would add a sixth to the time.
+_MOST_KEPT = 2**23
 
-def vectors(count: int) -> Array:
-    """Room for so many vectors, none of which straddles two lines of the cache."""
-    memory = np.zeros((count + 1) * LANES)  # Idle lanes compute too, and rubbish can be slow.
+_thread = threading.local()
+
+
+def working_memory(*counts: int) -> list[Array]:
+    """Arrays of so many vectors, none of which straddles two lines of the cache.
+
+    They hold anything at first, and are valid until this thread asks again.
+    """
+    ends = np.cumsum(counts) * LANES
+    memory = getattr(_thread, "memory", np.empty(0))
+    if len(memory) < ends[-1] + LANES:
+        memory = np.zeros(ends[-1] + LANES)
+        if len(memory) <= _MOST_KEPT:
+            _thread.memory = memory
     skip = -memory.ctypes.data % (8 * LANES) // 8
-    return memory[skip : skip + count * LANES]
+    return np.split(memory[skip:], ends)[:-1]
 
 
 def series_layout(reads: Sequence[tuple[int, int, int]], batch: Batch) -> tuple[Array, Array, int]:

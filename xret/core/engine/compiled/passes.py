@@ -11,7 +11,7 @@ from xret.core.engine.quantity import Kind
 _SUMS_AT_ONCE = 16
 
 #: A later pass makes a value again if that takes no more operations than this, and else reads it.
-_CHEAP = 8
+_CHEAP = 10
 
 #: Keeping a value pays sooner between loops, in the first cache, or if many cells share it.
 _VERY_CHEAP = 1

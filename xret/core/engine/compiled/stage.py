@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from xret.core.engine.batch import BLOCKS, Batch
 from xret.core.engine.compiled.assembly import ENTRIES, Assembly
 from xret.core.engine.compiled.instructions import LANES
-from xret.core.engine.compiled.layout import into_tiles, series_layout, vectors
+from xret.core.engine.compiled.layout import into_tiles, series_layout, working_memory
 from xret.core.engine.compiled.scalars import Scalar, Scalars
 from xret.core.engine.compiled.tiles import run_tiles
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
@@ -103,6 +103,9 @@ class Stage:
         n_samples = BLOCKS * length
 
         sources, starts, series_size = series_layout(self._reads, batch)
+        work, strip, series, kept = working_memory(
+            self._work_size, self._strip_size, series_size, self._n_kept * (n_samples + 1)
+        )
         outputs = np.empty((len(self._output_places), len(batch) + 1))
         run_tiles(
             *self._entries,
@@ -119,10 +122,10 @@ class Stage:
             self._output_places,
             columns,
             outputs,
-            vectors(self._work_size),
-            vectors(self._strip_size),
-            vectors(series_size),
-            vectors(self._n_kept * (n_samples + 1)),
+            work,
+            strip,
+            series,
+            kept,
             np.tile(np.arange(n_samples, dtype=np.int64), (2, 1)),
         )
         outputs, start = outputs[:, :-1], 0
