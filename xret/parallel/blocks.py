@@ -22,7 +22,7 @@ from xret.series.fills import is_ordinary, search_for_fills
 _FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24
 
 #: Rough times in seconds: for NumPy to do one operation, to start numba, and to compile one.
-_NUMPY_TIME, _STARTING_TIME, _COMPILING_TIME = 1e-9, 1.5, 5e-5
+_NUMPY_TIME, _STARTING_TIME, _COMPILING_TIME = 1e-9, 1.5, 1e-4
 
 #: Every operation becomes an instruction of its own, so larger programs take minutes to compile.
 _MOST_COMPILED_OPERATIONS = 400_000
