@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import dask
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import xret
 from benchmarks.products import products_seconds
@@ -70,6 +71,22 @@ def _loop(ds: xr.Dataset) -> Callable[[], object]:
     return lambda: [multi_causality_est(pair) for pair in pairs]
 
 
+def _plain_arithmetic(threads: int) -> Callable[[], object]:
+    """Six tasks of products that stay in cache. They show what a second core is worth here."""
+    matrix = np.ones((180, 180))
+
+    def multiply() -> None:
+        product = np.empty_like(matrix)
+        for _ in range(200):
+            np.matmul(matrix, matrix, out=product)
+
+    def call() -> object:
+        with threadpool_limits(1):
+            return dask.compute(*(dask.delayed(multiply)() for _ in range(6)), num_workers=threads)
+
+    return call
+
+
 def speed(quick: bool) -> Iterator[Row]:
     """The ordinary calls against xr.corr, and the linear one against LK-Info-Flow."""
     ds = _dataset(*_main_shape(quick))
@@ -89,11 +106,13 @@ def speed(quick: bool) -> Iterator[Row]:
         "input chunked along time": (_transfer(ds.chunk(time=100, lat=-1).persist()), None),
     }
     band = ds.isel(lat=slice(2)).chunk(lat=1)
-    corr, single, reference, loop, *rest = _race(
+    corr, single, reference, loop, plain_single, plain, *rest = _race(
         lambda: xr.corr(ds.field, ds.index0, dim="time").compute(),
         _transfer(ds, threads=1),
         _transfer(band, engine="numpy"),
         _loop(ds),
+        _plain_arithmetic(threads=1),
+        _plain_arithmetic(threads=2),
         *(call for call, _ in calls.values()),
     )
     times = dict(zip(calls, rest, strict=True))
@@ -115,6 +134,7 @@ def speed(quick: bool) -> Iterator[Row]:
     figure = f"{single:.2f} s, {gain:.2f} × two threads"
     yield Row("default call, one thread", figure, "at least 1.8 ×", gain >= 1.8)
     yield Row("the same, per sample and cell", f"{single / ds.field.size * 1e9:.0f} ns")
+    yield Row("BLAS alone, one thread", f"{plain_single / plain:.2f} × two threads")
 
 
 def scaling(quick: bool) -> Iterator[Row]:
