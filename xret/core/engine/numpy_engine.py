@@ -48,26 +48,24 @@ class Call:
 
     def run(self, values: Values, batch: Batch) -> None:
         quantity = self._quantity
-        at_samples = {}
+        found = {each: values[each] for each in quantity.inputs if not is_per_sample(each)}
         if self._samples.wanted:
             rows, is_sample = batch.block_rows(range(BLOCKS), range(batch.block_length))
             for each, value in self._samples.compute(values, batch, rows):
-                at_samples[each] = np.where(is_sample.reshape(len(rows), -1), value, np.nan)
+                found[each] = np.where(is_sample.reshape(len(rows), -1), value, np.nan)
         # What is the same for all the estimates is handed over once.
-        estimates = max(
-            (at_samples[each] if each in at_samples else values[each]).shape[-2]
-            for each in quantity.inputs
-        )
+        estimates = max(value.shape[-2] for value in found.values())
         hidden = (estimates, BLOCKS if quantity.kind is Kind.BLOCK else 1)
-        for each, value in at_samples.items():
-            value = np.broadcast_to(value, (*each.shape, estimates, value.shape[-1]))
-            at_samples[each] = np.moveaxis(value, -2, 0)
         arguments = []
         for each in quantity.inputs:
-            if each not in at_samples:
-                value = np.broadcast_to(values[each], (*each.shape, *hidden))
+            value = found[each]
+            if is_per_sample(each):
+                value = np.broadcast_to(value, (*each.shape, estimates, value.shape[-1]))
+                arguments.append(np.moveaxis(value, -2, 0))
+            else:
+                value = np.broadcast_to(value, (*each.shape, *hidden))
                 value = value.reshape(*each.shape, hidden[0] * hidden[1])
-            arguments.append(at_samples[each] if each in at_samples else np.moveaxis(value, -1, 0))
+                arguments.append(np.moveaxis(value, -1, 0))
         result = np.asarray(quantity.detail(*arguments), dtype=float)
         values[quantity] = np.moveaxis(result, 0, -1).reshape(*quantity.shape, *hidden)
 

@@ -8,7 +8,8 @@ from numba.core import cgutils
 
 from xret.core.engine.compiled.instructions import LANES
 
-SUMS_AT_ONCE = 4
+#: `add_vectors` makes the sums for so many rows, since its loop is slow for a single one.
+ROWS_AT_ONCE = 4
 
 _NARROW, _WIDE = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
 
@@ -41,10 +42,10 @@ def _widen(_typing: Any, source: Any, to: Any) -> Any:
 
 
 def _add_vectors(_typing: Any, first: Any, count: Any, to: Any) -> Any:
-    """Store the sums of `count` consecutive vectors of float64, for `SUMS_AT_ONCE` starts."""
+    """Store the sums of `count` consecutive vectors of float64, for `ROWS_AT_ONCE` starts."""
 
     def code(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        several = ir.VectorType(ir.DoubleType(), SUMS_AT_ONCE * LANES)
+        several = ir.VectorType(ir.DoubleType(), ROWS_AT_ONCE * LANES)
         first = builder.inttoptr(arguments[0], _WIDE.as_pointer())
         total = cgutils.alloca_once_value(builder, several(None))
         with cgutils.for_range(builder, arguments[1]) as loop:

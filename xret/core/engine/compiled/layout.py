@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.addresses import SUMS_AT_ONCE
+from xret.core.engine.compiled.addresses import ROWS_AT_ONCE
 from xret.core.engine.compiled.instructions import LANES
+from xret.core.engine.compiled.places import SKEW
 from xret.core.terms import Array
 
 #: A thread keeps its working memory for the next batch, up to this many numbers. On a long record,
@@ -40,7 +41,7 @@ def series_layout(reads: Sequence[tuple[int, int, int]], batch: Batch) -> tuple[
     # Each copy has a margin before it, for the reads that look back past the start. The sums
     # of several steps may run a little past the end.
     margin = max([0, *(span - shift for _, shift, span in reads)])
-    spacing = margin + len(batch.series[0]) + SUMS_AT_ONCE
+    spacing = margin + len(batch.series[0]) + ROWS_AT_ONCE
     # A sum of several steps is made from the plain copy, which therefore comes first.
     copies = sorted({(series, n) for series, _, span in reads for n in (1, span)})
     first = {copy: margin + k * spacing for k, copy in enumerate(copies)}
@@ -52,7 +53,7 @@ def series_layout(reads: Sequence[tuple[int, int, int]], batch: Batch) -> tuple[
         row[:4] = each.ctypes.data, each.itemsize, *steps
         row[4:] = first[series, span], span, first[series, 1]
     in_place = [first[series, span] + shift for series, shift, span in reads]
-    room = BLOCKS * batch.block_length + 1
+    room = BLOCKS * batch.block_length + SKEW
     gathered = len(copies) * spacing + np.arange(len(in_place) + 1) * room
     return sources, np.array([in_place, gathered[:-1]], dtype=np.int64), int(gathered[-1])
 

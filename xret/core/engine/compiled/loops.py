@@ -12,15 +12,12 @@ from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.body import Body
 from xret.core.engine.compiled.instructions import ZERO, Function
 from xret.core.engine.compiled.passes import Sweep, at_samples, plan_loops
-from xret.core.engine.compiled.places import SIZES, Places
+from xret.core.engine.compiled.places import SIZES, SKEW, Places
 from xret.core.engine.compiled.scalars import Scalar
 
 #: The vectors in `strip`, so few that they stay in cache, and the samples that it holds at least.
 _STRIP_VECTORS = 800
 _SHORTEST_STRIP = 16
-
-#: An odd extra length keeps arrays that lie end to end from sharing the same sets of the cache.
-_SKEW = 1
 
 
 class _Loop:
@@ -132,7 +129,7 @@ class PassWriter:
         return body
 
     def _kept_array(self, code: Function, value: Scalar) -> str:
-        return _array(code, "%kept", self.kept[value], _SKEW)
+        return _array(code, "%kept", self.kept[value], SKEW)
 
 
 @contextmanager

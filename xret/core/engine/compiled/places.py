@@ -10,6 +10,9 @@ from xret.core.engine.quantity import Kind
 #: The sizes of the blocks lie first.
 SIZES = 0
 
+#: An odd extra length keeps arrays that lie end to end from sharing the same sets of the cache.
+SKEW = 1
+
 
 def by_block(number: Number) -> bool:
     return isinstance(number, Scalar) and number.kind is Kind.BLOCK
@@ -25,8 +28,7 @@ class Places(dict[Number, int]):
         return self.size - count
 
     def allot(self, number: Number) -> int:
-        # An odd distance spreads the values of one block over all the sets of the cache.
-        self[number] = self.reserve(BLOCKS + 1 if by_block(number) else 1)
+        self[number] = self.reserve(BLOCKS + SKEW if by_block(number) else 1)
         return self[number]
 
     def of(self, number: Number, block: int) -> int:

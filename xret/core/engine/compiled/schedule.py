@@ -49,9 +49,7 @@ def compiled_tasks(
 
 def _interrupts(quantity: Quantity) -> bool:
     """Whether compiled code must stop for it. What needs only the samples can be done before."""
-    if quantity.operation not in _NUMPY_ONLY:
-        return False
-    return quantity.operation == "map" or bool(step_for(quantity).needs)
+    return quantity.operation in _NUMPY_ONLY and bool(step_for(quantity).needs)
 
 
 def _elements_used(quantity: Quantity, is_used: Array) -> list[Array] | None:

@@ -13,6 +13,7 @@ from xret.core.engine.batch import BLOCKS, Batch
 from xret.core.engine.compiled.assembly import ENTRIES, Assembly
 from xret.core.engine.compiled.instructions import LANES
 from xret.core.engine.compiled.layout import into_tiles, series_layout, working_memory
+from xret.core.engine.compiled.places import SKEW
 from xret.core.engine.compiled.scalars import Scalar, Scalars
 from xret.core.engine.compiled.tiles import run_tiles
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
@@ -104,7 +105,7 @@ class Stage:
 
         sources, starts, series_size = series_layout(self._reads, batch)
         work, strip, series, kept = working_memory(
-            self._work_size, self._strip_size, series_size, self._n_kept * (n_samples + 1)
+            self._work_size, self._strip_size, series_size, self._n_kept * (n_samples + SKEW)
         )
         outputs = np.empty((len(self._output_places), len(batch) + 1))
         run_tiles(

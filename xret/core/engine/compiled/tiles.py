@@ -9,7 +9,7 @@ from numba import njit, types
 
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.addresses import (
-    SUMS_AT_ONCE,
+    ROWS_AT_ONCE,
     add_vectors,
     call,
     copy_one,
@@ -34,7 +34,7 @@ def _copy_series(source: Array, cells: Array, n_rows: int, to: Array) -> None:
     copy = types.intp(to.ctypes.data) + start * _VECTOR
     if span > 1:
         first = types.intp(to.ctypes.data) + (plain_start - span + 1) * _VECTOR
-        for row in range(0, n_rows, SUMS_AT_ONCE):
+        for row in range(0, n_rows, ROWS_AT_ONCE):
             add_vectors(first + row * _VECTOR, span, copy + row * _VECTOR)
         return
     adjacent = width == 4 and cell_step == 4
