@@ -1,10 +1,12 @@
 """Calls whose results must never change: every verb, method and scheme, and the main options.
 
-`results.npz` holds their inputs, and what release 70aabc8 made of them. It was written by running
-this file with that release on the path. Never write it with later code, which would guard nothing.
+`inputs.npz` holds their inputs, and `<release>.npz` what each release made of the calls that it
+added. To store a release, list its calls in `RELEASES` and run `python calls.py <release>` with
+that release on the path. Never write such a file with later code, which would guard nothing.
 """
 
 import json
+import sys
 import warnings
 from pathlib import Path
 
@@ -13,7 +15,7 @@ import xarray as xr
 
 import xret
 
-STORE = Path(__file__).with_name("results.npz")
+FOLDER = Path(__file__).parent
 
 KNOWN = xret.Model(
     {"x": "-x + 0.5*y*z", "y": "sin(z)*x - y", "z": "-z"}, {"x": "1 + y**2", "y": "1 + z**2*x**2"}
@@ -81,9 +83,59 @@ CALLS["transfer-ensemble-averaged"] = (
     {"over": "member", "scheme": "averaged"},
 )
 
+ROBUST = {"robust": True}
+GROUPS = {"groups": {"pair": ["x", "y"]}}
+TAPER = {"window": 200, "stride": 110, "taper": "hann"}
+EXPONENTIAL = {"method": "linear", "scheme": "exponential"}
+#: The input, the verbs and the options of the calls that came with memory and groups.
+LATER_OPTIONS = {
+    "robust": ("field", "transfer budget specific fit", ROBUST),
+    "robust-linear": ("field", "transfer specific", ROBUST | {"method": "linear"}),
+    "robust-pair": ("field", "transfer", ROBUST | {"variables": ["x", "y"]}),
+    "robust-bare": ("field", "transfer", ROBUST | {"errors": False}),
+    "robust-gaps": ("gaps", "transfer", ROBUST),
+    "robust-lags": ("field", "transfer", ROBUST | {"lags": [0, 1, 3], "variables": ["x", "y"]}),
+    "robust-far-lag": ("field", "transfer", ROBUST | {"lags": [2], "method": "linear"}),
+    "robust-season": (
+        "field",
+        "transfer",
+        ROBUST | {"where": xr.DataArray(np.arange(420) % 12 < 7, dims="time")},
+    ),
+    "robust-windows": ("field", "transfer", ROBUST | {"window": 200, "stride": 110}),
+    "robust-pooled": ("field", "transfer", ROBUST | OPTIONS["pooled"]),
+    "robust-groups": ("field", "transfer budget", ROBUST | GROUPS),
+    "robust-taper": ("field", "transfer", ROBUST | TAPER),
+    "robust-terms": ("field", "transfer", ROBUST | OPTIONS["terms"]),
+    "robust-averaged": ("field", "transfer", ROBUST | {"scheme": "averaged", "memory": 0}),
+    "memory": ("field", "transfer specific", {"memory": 4}),
+    "short-memory": ("field", "transfer", {"memory": 1, "method": "linear"}),
+    "debias": ("field", "transfer budget specific fit", {"debias": True}),
+    "groups": ("field", "transfer budget", GROUPS),
+    "groups-linear": ("field", "transfer", GROUPS | {"method": "linear"}),
+    "groups-csm": ("field", "transfer", GROUPS | {"model": KNOWN}),
+    "groups-averaged": ("field", "transfer", GROUPS | {"method": "linear", "scheme": "averaged"}),
+    "taper": ("field", "transfer budget fit", TAPER),
+    "exponential": ("field", "transfer budget specific fit", EXPONENTIAL),
+    "exponential-debias": ("field", "transfer", EXPONENTIAL | {"debias": True}),
+    "additive": ("field", "transfer fit", {"drift": "additive", "diffusion": "additive"}),
+    "default": ("field", "transfer", {}),
+    "default-gaps": ("gaps", "transfer", {}),
+    "default-averaged": ("field", "transfer", {"scheme": "averaged"}),
+}
+RELEASES = {
+    "70aabc8": CALLS,
+    "f3196b6": {
+        f"{verb}-{name}": (data, verb, options | (CURVE if verb == "specific" else {}))
+        for name, (data, verbs, options) in LATER_OPTIONS.items()
+        for verb in verbs.split()
+    },
+}
 
-def inputs(stored):
+
+def inputs():
     """The Datasets that the calls take, from the stored numbers."""
+    with np.load(FOLDER / "inputs.npz") as file:
+        stored = dict(file)
     x = stored["field"]
     dims = ("time", "cell")
     field = xr.Dataset(
@@ -106,25 +158,22 @@ def inputs(stored):
     }
 
 
-def call(name, datasets):
-    data, verb, options = CALLS[name]
+def stored_results(release):
+    with np.load(FOLDER / f"{release}.npz") as file:
+        return json.loads(file["results"].item())
+
+
+def call(release, name, datasets):
+    data, verb, options = RELEASES[release][name]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xret.XretWarning)
         return getattr(datasets[data].ret, verb)(**options)
 
 
-def _write():
-    from tests.series import nonlinear
-
-    run = POTENTIAL.simulate(3000, 0.05, seed=0)
-    stored = {
-        "field": nonlinear(420, runs=(2,)),
-        "ensemble": nonlinear(40, 2, seed=1, runs=(150,))[-5:],
-        "potential": run[["x1", "x2", "x3"]].to_dataarray().values,
-    }
-    datasets, results = inputs(stored), {}
-    for name in CALLS:
-        result = call(name, datasets)
+def _write(release):
+    datasets, results = inputs(), {}
+    for name in RELEASES[release]:
+        result = call(release, name, datasets)
         results[name] = {
             key: {
                 "dims": each.dims,
@@ -133,8 +182,8 @@ def _write():
             }
             for key, each in result.variables.items()
         }
-    np.savez_compressed(STORE, results=json.dumps(results).encode(), **stored)
+    np.savez_compressed(FOLDER / f"{release}.npz", results=json.dumps(results).encode())
 
 
 if __name__ == "__main__":
-    _write()
+    _write(sys.argv[1])
