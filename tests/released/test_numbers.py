@@ -21,6 +21,10 @@ inputs, stored_results = cache(inputs), cache(stored_results)
 def test_the_released_numbers_stand(release, name):
     result, kept = call(release, name, inputs()), ~CORRECTED_FLAGS[release]
     for key, expected in stored_results(release)[name].items():
+        if key == "pvalue" and "noise_correlation" in result:
+            continue  # The test under `memory` was corrected. tests/core/fit/test_robust.py has it.
+        if key == "pvalue_correlation" and name == "transfer-robust-gaps":
+            continue  # So was this one, where an outlier makes the sample's own variance too small.
         found, values = result[key], np.array(expected["values"])
         assert list(found.dims) == expected["dims"], key
         assert found.attrs.get("units") == expected["units"], key

@@ -37,6 +37,8 @@ class Plan:
     select: str | None = None
     #: The steps of the past to allow for.
     memory: int = 0
+    #: Whether each p-value is about one lag of its source, and not about all its recent past.
+    tests_lags: bool = False
     #: For known equations: one for each of `target_variables`.
     equations: tuple[Equation, ...] = ()
     #: For the density method: takes one cell's states and returns the parts of the budget.

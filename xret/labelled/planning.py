@@ -75,6 +75,7 @@ def _with_terms(plan: Plan, state: State, sampling: Sampling, options: Options) 
         scheme=str(options.scheme),
         select=options.select,
         memory=options.memory or 0,
+        tests_lags=options.lags is not None,
         dt=sampling.axis.dt,  # A model's rates, in contrast, are in its own unit of time.
     )
 

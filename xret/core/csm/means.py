@@ -45,6 +45,9 @@ class ConditionalMeans:
             used = np.arange(gram.shape[-1]) <= self.degree[:, None]
             self._whitener = self._whitener * used[:, :, None]
             self._pivots = np.where(used, self._pivots, 1)
+        # A target of n values supports polynomials up to degree n − 1, and the rest are 0.
+        if isinstance(choice, int | str) and variables.shape[1] == 1:
+            self._pivots = np.where(np.linalg.diagonal(gram) == 0, 1, self._pivots)
         self._coefficients = self._from_products(self._products)
 
         # Integrating by parts, mean(s·φ) = −mean(φ′) for the score s = (log ρ)′. So the regression

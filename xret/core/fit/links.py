@@ -20,6 +20,7 @@ class Links:
     sources: list[int]
     terms: Array
     #: (s, q) at each sample: the source's terms, less what the other columns explain of them.
+    #: With `memory`, its past follows as further columns, here and in the next arrays.
     unique: Array
     #: (s, r) at each sample: the residual of the fit without the source.
     residuals: Array
@@ -29,8 +30,6 @@ class Links:
     #: The number of columns in the fit without the source, and (s,) each sample's leverage in it.
     n_others: int
     leverage: Array
-    #: Whether those columns include the past.
-    has_memory: bool = False
     #: (s, r): mean(residuals²), where that is known without a sum over the samples.
     known_mean_square: Array | None = None
 
@@ -69,6 +68,22 @@ class Links:
             known_mean_square=None,
         )
 
+    def terms_beside(self, n_past: int) -> "Links":
+        """The links of the terms alone, with so many of the columns after them as controls."""
+        terms = slice(self.terms.shape[1])
+        past = slice(terms.stop, terms.stop + n_past)
+        information, score = self.information, self.score
+        alone = replace(
+            self,
+            unique=self.unique[:, terms],
+            information=information[:, terms, terms],
+            score=score[..., terms],
+        )
+        if not n_past:
+            return alone
+        products = information[:, past, past], information[:, past, terms], score[..., past].mT
+        return alone.beside(self.unique[:, past], *products)
+
 
 def terms_by_source(
     terms: Sequence[Term], groups: Sequence[Group], sources: Iterable[int]
@@ -96,7 +111,8 @@ def unique_parts(regression: Regression, chosen: Array) -> tuple[Array, Array]:
     # Among the chosen columns themselves the weights are known: 1 on its own, 0 on the rest.
     is_own = chosen[:, :, None] == np.arange(len(regression.columns))
     weights = information @ regression.inverse[chosen]
-    return np.where(is_own.any(axis=1, keepdims=True), is_own, weights), information
+    weights = np.where(is_own.any(axis=1, keepdims=True), is_own * regression.needed, weights)
+    return weights, information
 
 
 def links_in(solution: Solution, sources: list[int], terms: Array) -> Links:

@@ -2,8 +2,7 @@
 
 Observed series are means over a step, carry errors of measurement, and are forced by what nobody
 measured. A series that x drives is then a record of x's past, helps to predict x, and passes for
-its driver. So the link from a source is fitted beside three kinds of control, which carry no
-transfer:
+its driver. So the size of a link is fitted beside three kinds of control, which carry no transfer:
 
 1. The past of every series but the source's. That of the target alone is not enough where a third
    series drives both with delays, and the source's own would halve the power.
@@ -14,6 +13,9 @@ transfer:
 
 One regression holds the past of all the series. It gives the target's own terms and its noise, and
 each link's fit follows from it by dropping a few columns and adding a few.
+
+The test of a link has no control of the second kind. It asks about the source's past as well, and
+makes an allowance for followers instead; see `pvalues.robust`.
 """
 
 from dataclasses import dataclass
@@ -55,7 +57,9 @@ def _past_changes(system: System, series: list[int], steps: list[list[int]]) -> 
 class LinkFits:
     """Every source's own fit."""
 
-    sets: list[Links]
+    memory: "Memory"
+    #: What the tests take: each source's terms and its past or, if lags are tested, its terms alone.
+    tested: list[Links]
     checks: Checks
     #: (response, place), and (source, term) the place of each of a source's terms.
     coefficients: Array
@@ -71,12 +75,13 @@ class Memory:
     def __init__(self, system: System, plan: Plan) -> None:
         self._system, self._plan = system, plan
         series, steps = plan.present, spans(plan.memory, plan.lags, len(plan.present))
+        #: The steps back that each of a series' controls averages.
+        self.spans = steps
         self.controls = np.zeros(0)
         if steps:
             self.controls = _past_changes(system, series, steps).reshape(-1)
         #: (series, span): positions among the controls.
         self._past = np.arange(len(self.controls)).reshape(len(series), len(steps))
-        self._has_recent_change = 1 not in plan.lags
         linear = np.concatenate([system.start.scaled, np.ones(1), self.controls])
         self._linear = Regression(system.samples, linear, n_controls=len(self.controls))
 
@@ -86,15 +91,44 @@ class Memory:
         sets = [self._links(solution, sources, terms) for sources, terms in found]
         if not sets:
             return None
+        sizes = [len(plan.groups[each.sources[0]]) for each in sets]
+        recent = int(1 not in plan.lags)
+        lasting = [each.terms_beside(recent * n) for each, n in zip(sets, sizes, strict=True)]
+        if plan.tests_lags:
+            n_spans = len(self.spans)
+            sets = [each.terms_beside(n_spans * n) for each, n in zip(sets, sizes, strict=True)]
         by_response = [
-            each.coefficients.swapaxes(0, 1).reshape(len(solution.responses), -1) for each in sets
+            each.coefficients.swapaxes(0, 1).reshape(len(solution.responses), -1)
+            for each in lasting
         ]
         places, start = np.zeros((len(plan.groups), len(plan.drift)), dtype=int), 0
         for sources, terms in found:
             places[np.c_[sources], terms] = start + np.arange(terms.size).reshape(terms.shape)
             start += terms.size
-        all_pivots = np.concatenate([pivots(each.information).reshape(-1) for each in sets])
-        return LinkFits(sets, pivot_checks(all_pivots), np.concatenate(by_response, axis=1), places)
+        needed = solution.regression.needed
+        left = [np.where(needed[each.terms], pivots(each.information), 1) for each in lasting]
+        checks = pivot_checks(np.concatenate([each.reshape(-1) for each in left]))
+        return LinkFits(self, sets, checks, np.concatenate(by_response, axis=1), places)
+
+    def times_of(self, groups: list[int]) -> Array:
+        """(group, time, member): positions for `precision`, of the present and each earlier time."""
+        n, series = len(self._plan.state), self._series_of(groups)
+        copies = np.arange(n).reshape(len(self._plan.lags), -1).T
+        return np.hstack([copies, n + 1 + self._past])[series].mT
+
+    def precision(self, first: Array, second: Array) -> Array:
+        """A part of the inverse covariance of all the series at all the times that are held.
+
+        The arguments come from `times_of`, and the last two axes of each become one.
+        """
+        rows, columns = (each.reshape(*each.shape[:-2], -1) for each in (first, second))
+        part = self._linear.inverse[rows[..., :, None], columns[..., None, :]]
+        # The regression has each control as a difference from the present, and this undoes that.
+        n_copies = len(self._plan.lags)
+        to_levels = np.eye(first.shape[-2])
+        to_levels[0, n_copies:] = -1
+        left, right = (np.kron(to_levels, np.eye(each.shape[-1])) for each in (first, second))
+        return left @ part @ right.T
 
     def _series_of(self, sources: list[int]) -> Array:
         """(source, member)."""
@@ -102,10 +136,10 @@ class Memory:
         return np.array([[plan.state[each][0] for each in plan.groups[k]] for k in sources])
 
     def _links(self, solution: Solution, sources: list[int], terms: Array) -> Links:
-        regression, q = solution.regression, terms.shape[1]
-        # Set aside the source's terms, and its past but for the recent change. All the other
-        # columns are in the fit with the source and in the fit without it.
-        past = self._past[self._series_of(sources), int(self._has_recent_change) :]
+        regression = solution.regression
+        # Set aside the source's terms and its past, span by span. All the other columns are in the
+        # fit with the source and in the fit without it.
+        past = self._past[self._series_of(sources)].mT
         aside = np.hstack([terms, regression.n_terms + past.reshape(len(sources), -1)])
         weights, gram = unique_parts(regression, aside)
         parts = weights @ regression.columns
@@ -113,13 +147,12 @@ class Memory:
         links = Links(
             sources,
             terms,
-            unique=parts[:, :q],
+            unique=parts,
             residuals=solution.residuals + np.einsum("sra,sa->sr", theta, parts),
-            information=gram[:, :q, :q],
-            score=theta @ gram[:, :, :q],
+            information=gram,
+            score=theta @ gram,
             n_others=len(regression.columns) - aside.shape[1],
             leverage=regression.leverage - leverage(gram, parts),
-            has_memory=True,
         )
         twins = self._twin_terms(sources, terms)
         if twins is None:
@@ -137,7 +170,7 @@ class Memory:
         return links.beside(
             on_all.residuals.reshape(*shape) + np.einsum("swa,sa->sw", shares, parts),
             gram=own + with_parts @ shares.mT,
-            with_terms=with_parts[:, :, :q],
+            with_terms=with_parts,
             with_responses=crossed + with_parts @ theta.mT,
         )
 

@@ -1,5 +1,6 @@
 """Least squares and instrumental variables, for many responses on one set of columns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +26,8 @@ class Regression:
     """Solves mean(Z·(y − θ·X)) = 0 for θ, with `columns` X and `instruments` Z.
 
     Without instruments Z is X, which is least squares. The last `n_controls` of the columns are
-    controls: they are allowed for, but their coefficients mean nothing.
+    controls: they are allowed for, but their coefficients mean nothing. `needed` may say, from the
+    columns' mean products, which of them to use. The others get the coefficient 0.
     """
 
     def __init__(
@@ -34,12 +36,17 @@ class Regression:
         columns: Array,
         instruments: Array | None = None,
         n_controls: int = 0,
+        needed: Callable[[Array], Array | None] = lambda _: None,
     ) -> None:
         self.samples, self.columns = samples, columns
         self.n_terms = len(columns) - n_controls
         self._instruments = instruments
         #: The normal matrix, and the part of the columns that the instruments explain.
         self.normal, self.explained = samples.mean_product(columns, columns), columns
+        #: 1 for each column that is in the fit, and 0 for one that is left out.
+        self.needed = np.ones(len(columns))
+        if instruments is None and (chosen := needed(self.normal)) is not None:
+            self.needed, self.normal = chosen, self.normal * (chosen[:, None] * chosen)
         self._gram = self.normal
         if n_controls:
             ridge = RIDGE * np.diag(np.arange(len(columns)) >= self.n_terms)
@@ -82,7 +89,7 @@ class Regression:
     def checks(self) -> Checks:
         """What is wrong with the columns, whatever the response."""
         if self._instruments is None:
-            return pivot_checks(pivots(self.normal)[: self.n_terms])
+            return pivot_checks(np.where(self.needed, pivots(self.normal), 1)[: self.n_terms])
         # Shea's partial R²: the share of a column's own variance that the instruments explain.
         shares = np.linalg.diagonal(inverse(self._gram)) / np.linalg.diagonal(self.inverse)
         share, spare = shares.min(), self.samples.count - self.n_terms

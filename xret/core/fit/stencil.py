@@ -1,11 +1,13 @@
 """At which times a scheme takes the terms, and the regression on them that this gives."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xret.core.engine import fixed
 from xret.core.fit.memory import Memory
+from xret.core.fit.redundant import needed_columns
 from xret.core.fit.regression import Regression
 from xret.core.system import System
 from xret.core.terms import CONSTANT, Array, Term
@@ -63,5 +65,6 @@ def on_terms(
     instruments = None if stencil.instruments is None else at(stencil.instruments)
     if memory is not None:
         columns = np.concatenate([columns, memory.controls])
-    regression = Regression(system.samples, columns, instruments, len(columns) - len(terms))
+    n_controls, needed = len(columns) - len(terms), partial(needed_columns, terms)
+    regression = Regression(system.samples, columns, instruments, n_controls, needed)
     return OnTerms(regression, terms, means)

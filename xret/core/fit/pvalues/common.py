@@ -66,14 +66,14 @@ def lagged_covariance(samples: Samples, values: Array) -> Array:
     return unseen * (lagged + lagged.mT)
 
 
-def cauchy_combination(*pvalues: Array) -> Array:
-    """One p-value from several of the same hypothesis.
+def cauchy_combination(pvalues: Array, weights: Array) -> Array:
+    """One p-value from several (..., k) of the same hypothesis, with `weights` (..., k).
 
     Their mean on Cauchy's scale is Cauchy in its tail, however they are related (Liu and Xie, JASA
     115, 2020). The cap keeps a p-value next to 1 from cancelling a small one.
     """
-    scores = sum(1 / np.tan(np.pi * np.minimum(p, 0.99)) for p in pvalues)
-    return np.arctan2(len(pvalues), scores) / np.pi
+    scores = weights / np.tan(np.pi * np.minimum(pvalues, 0.99))
+    return np.arctan2(weights.sum(axis=-1), scores.sum(axis=-1)) / np.pi
 
 
 def joint_pvalue(
@@ -83,6 +83,7 @@ def joint_pvalue(
     leverage: Array,
     inflation: Any = 1.0,
     overlap: bool = False,
+    least_variance: float = 0.0,
 ) -> Array:
     """That none of `columns` (..., q) correlates with any of `residuals` (..., m).
 
@@ -94,6 +95,8 @@ def joint_pvalue(
     A fit leaves too small a residual where its `leverage` (...) is high. That is just where
     nonlinear columns are large, and over many correlations the shortfall adds up. So each sample is
     restored to its full size. `inflation` is any further factor on the correlations' variance.
+    That variance is at least the share `least_variance` of its value for steady noise, since series
+    of rare events that never coincide give products near zero.
     """
     u, r = (
         np.einsum("...ij,...j->...i", whitener(samples.mean_product(each, each)), each)
@@ -109,6 +112,9 @@ def joint_pvalue(
     sizes = (products**2).sum(axis=-1)[..., None]
     own = samples.sampling_covariance(sizes, sizes)[..., 0, 0] / samples.count**2
     half_variance = np.maximum((covariance**2).sum(axis=-1).sum(axis=-1) - own, mean**2 * 1e-6)
+    if least_variance:
+        steady = products.shape[-1] / samples.count
+        statistic = statistic * np.minimum(mean / (least_variance * steady), 1)
     if overlap:
         lagged = np.linalg.diagonal(lagged_covariance(samples, products)).sum(axis=-1)
         statistic = statistic / np.maximum(1 + lagged / mean, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from xret.core.answers import Output
 from xret.core.engine import call, whitener
 from xret.core.fit.pvalues.common import by_size, joint_pvalue, link_table
+from xret.core.fit.pvalues.variance import LEAST_VARIANCE
 from xret.core.fit.regression import Solution
 from xret.core.plan import Plan
 from xret.core.terms import Array
@@ -34,7 +35,8 @@ def noise_correlations(plan: Plan, solution: Solution) -> dict[str, Output]:
                 correlation = call(_largest_singular_value, matrix, shape=matrix.shape[:2])
             defined = has_noise[first].min(axis=1)[:, None] & has_noise[second].min(axis=1)
             defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
-            p = joint_pvalue(samples, left, right, leverage=np.array(len(regression.columns)))
+            leverage = np.array(len(regression.columns))
+            p = joint_pvalue(samples, left, right, leverage, least_variance=LEAST_VARIANCE)
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
             pvalues.append((rows, targets, np.where(defined, p, np.nan)))
     found = {"noise_correlation": correlations} | (

@@ -1,7 +1,10 @@
 """`pvalue`: that a source is absent from a target's drift.
 
-The variance is taken sample by sample, so the noise may vary in any way.
+Here is the test for the paper's estimator, whose variance is taken sample by sample, so that the
+noise may vary in any way. With `memory`, the test is the one in `robust`.
 """
+
+from itertools import product
 
 import numpy as np
 
@@ -20,6 +23,8 @@ from xret.core.fit.pvalues.common import (
     link_table,
     squared_distance,
 )
+from xret.core.fit.pvalues.following import allowance_for
+from xret.core.fit.pvalues.robust import robust_pvalues
 from xret.core.fit.regression import Solution
 from xret.core.flags import EXACT_FIT
 from xret.core.plan import Plan
@@ -27,27 +32,21 @@ from xret.core.system import System
 from xret.core.terms import Array
 
 
-def _slowness_cost(plan: Plan, links: Links, target_size: int, n_linear: int) -> int:
+def _slowness_cost(plan: Plan, target_size: int) -> int:
     """Two slow series seem related more often than their length suggests.
 
     In simulations of unrelated red noise the statistic grows by about their shared memory over the
     length, this many times. It doubles at most, for random walks.
     """
-    cost = min(len(plan.state), 10)
-    # The rest is small for one link in the paper's estimator, which is left without it. It matters
-    # where one test holds many coefficients, or for the very slow series that `memory` is for.
-    if plan.has_groups or links.has_memory:
-        cost += 3 * target_size
-    if plan.has_groups and links.has_memory:
-        cost += 2 * (links.terms.shape[1] - n_linear)  # for each twin
-    return cost
+    # The second part is small for a link between variables, which is left without it.
+    return min(len(plan.state), 10) + 3 * target_size * plan.has_groups
 
 
-def score_test(score: Array, variance: Array, together: Array, linear_too: bool) -> Array:
+def score_test(score: Array, variance: Array, together: Array) -> Array:
     """The p-value of scores (..., q) of mean zero and the given `variance` (..., q, q).
 
     `together` is the chi-squared statistic of them all. A link often lies in one term, which the
-    others dilute. So that test is merged with the best term's, and with `linear_too` the first's.
+    others dilute. So that test is merged with the best term's.
     """
     q = score.shape[-1]
     if q == 1:
@@ -55,8 +54,7 @@ def score_test(score: Array, variance: Array, together: Array, linear_too: bool)
     each = np.fmax(score**2 / np.linalg.diagonal(variance), -1)  # A NaN must not be the best.
     least = chi_squared_tail(1, each.max(axis=-1))
     best = -np.expm1(q * np.log1p(-least))  # Šidák's correction for the choice among q
-    first = [chi_squared_tail(1, np.maximum(each[..., 0], 0))] if linear_too else []
-    return cauchy_combination(chi_squared_tail(q, together), best, *first)
+    return cauchy_combination(np.stack([chi_squared_tail(q, together), best], axis=-1), np.ones(2))
 
 
 def drift_pvalues(
@@ -68,48 +66,44 @@ def drift_pvalues(
         found = terms_by_source(plan.drift, plan.groups, plan.sources)
         sets = [links_in(drift, *each) for each in found]
     else:
-        sets = fits.sets
+        sets = fits.tested
     persistence = _persistence(system, plan)
     sizes = drift.mean_squared_response
     parts = []
-    for links in sets:
-        n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
-        for targets, rows in by_size(plan.target_rows):
-            cost = _slowness_cost(plan, links, rows.shape[1], n_linear)
-            own = persistence[[plan.targets[k] for k in targets]]
-            shared = np.clip(persistence[links.sources, None] * own, 0, 1) * plan.serial
+    for links, (targets, rows) in product(sets, by_size(plan.target_rows)):
+        groups = [plan.targets[k] for k in targets]
+        if fits is None:
+            shared = np.clip(persistence[links.sources, None] * persistence[groups], 0, 1)
+            shared, cost = shared * plan.serial, _slowness_cost(plan, rows.shape[1])
             inflation = 1 + np.minimum(cost * shared / (1 - shared) / samples.count, 1)
-            if not plan.has_groups:
-                linear_too = links.has_memory and n_linear > 0
-                p = _between_variables(samples, links, rows[:, 0], inflation, overlap, linear_too)
-            else:
+            if plan.has_groups:
+                n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
                 p = _between_groups(samples, links, rows, inflation, overlap, n_linear)
-            # Where the fit is exact without the source, there is only rounding error to test.
-            exact = (links.mean_square(samples) <= EXACT_FIT * sizes)[:, rows].all(axis=-1)
-            parts.append((links.sources, targets, np.where(exact, 1.0, p)))
+            else:
+                p = _between_variables(samples, links, rows[:, 0], inflation, overlap)
+        else:
+            memory = fits.memory
+            allowed = allowance_for(memory, plan, links.sources, groups, persistence, samples.count)
+            p = robust_pvalues(system, plan, memory, links, rows, allowed)
+        # Where the fit is exact without the source, there is only rounding error to test.
+        exact = (links.mean_square(samples) <= EXACT_FIT * sizes)[:, rows].all(axis=-1)
+        parts.append((links.sources, targets, np.where(exact, 1.0, p)))
     return {"pvalue": Output(LINK, link_table(parts, plan.sources, len(plan.targets)))}
 
 
 def _between_variables(
-    samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool, linear_too: bool
+    samples: Samples, links: Links, rows: Array, inflation: Array, overlap: bool
 ) -> Array:
     score = links.score[:, rows]
     # The samples spent on the other columns leave residuals that are too small.
     inflation = (inflation * samples.count / (samples.count - links.n_others))[..., None, None]
     variance = covariance_of_scores(samples, links.unique, links.squares[:, rows]) * inflation
-    p = score_test(score, variance, squared_distance(score, variance), linear_too)
+    p = score_test(score, variance, squared_distance(score, variance))
     if overlap:
         lagged = lagged_covariance(samples, links.unique[:, None] * links.residuals[:, rows, None])
         raised = variance + lagged * inflation
         together = distance_in_coefficients(links.information, score, raised)
-        p = np.fmax(p, score_test(score, raised, together, linear_too))
-    if linear_too:
-        # Where a very slow source follows the target, the bias of a short record in its linear term
-        # passes for a link. The jackknife's correction is noisy, so it may only raise a p-value.
-        linear = links.coefficients[:, rows, :1]
-        correction = (samples.jackknife.debiased(linear) - linear) * links.information[:, None, 0]
-        score = score + correction
-        p = np.fmax(p, score_test(score, variance, squared_distance(score, variance), linear_too))
+        p = np.fmax(p, score_test(score, raised, together))
     return p
 
 
@@ -123,7 +117,7 @@ def _between_groups(
     if n_linear in (0, links.terms.shape[1]):
         return together
     linear = joint_pvalue(samples, unique[..., :n_linear], residuals, *settings)
-    return cauchy_combination(together, linear)
+    return cauchy_combination(np.stack([together, linear], axis=-1), np.ones(2))
 
 
 def _persistence(system: System, plan: Plan) -> Array:
