@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -87,3 +88,23 @@ def test_without_openpyxl(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(XretError, match=r"pip install 'xret\[excel\]'"):
         read(book, "a.xlsx")
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_never_loaded(read, monkeypatch):
+    book = io.BytesIO(workbook(A=ROWS))
+    with zipfile.ZipFile(book, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/more.xml", "a" * 100_000)
+    monkeypatch.setattr(lines, "MAX_BYTES", 100_000)
+    monkeypatch.delattr("openpyxl.load_workbook")
+    with pytest.raises(XretError, match=r"unpacks to over 100,000 bytes.*as CSV"):
+        read(book.getvalue(), "a.xlsx")
+
+
+def test_the_limit_on_text_holds_for_all_sheets_together(read, monkeypatch):
+    sparse = [[*[None] * 300, 1], *[[]] * 198, [1]]  # 60,000 cells, few of them stored
+    monkeypatch.setattr(lines, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(lines, "MAX_LINES", 300)
+    with pytest.raises(XretError, match=r"unpacks to over [\d,]+ characters"):
+        read(workbook(A=[[*[None] * 300, 1], *[[1]] * 199], B=sparse), "a.xlsx")
+    with pytest.raises(XretError, match="unpacks to over 300 rows"):
+        read(workbook(A=[*ROWS, *[[]] * 300, [1]]), "a.xlsx")

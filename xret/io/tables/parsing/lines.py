@@ -55,7 +55,7 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data)
     if data.startswith(b"PK\x03\x04"):
-        texts = read_workbook(data, MAX_BYTES)
+        texts = read_workbook(data, MAX_BYTES, MAX_LINES)
         return [Sheet(_to_lines(text), name) for name, text in texts.items()]
     text, guessed = _decode(data, encoding)
     return [Sheet(_to_lines(text), encoding_is_guessed=guessed)]

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 from xret.errors import XretError
 
 
-def read_workbook(data: bytes, max_characters: int) -> dict[str, str]:
+def read_workbook(data: bytes, max_bytes: int, max_rows: int) -> dict[str, str]:
     """Give each sheet as tab-separated text, in which line n is the sheet's row n."""
     try:
         import openpyxl
@@ -21,23 +22,33 @@ def read_workbook(data: bytes, max_characters: int) -> dict[str, str]:
             "or save the sheet as CSV."
         ) from None
     try:
+        # openpyxl holds all shared text in memory. No part unpacks to more than its stated size.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > max_bytes:
+                raise _too_large(f"{max_bytes:,} bytes")
         with (
             warnings.catch_warnings(),
             closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as typed,
             closing(openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)) as computed,
         ):
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and drawings
-            return {
-                sheet.title: _as_text(_rows(sheet, computed[sheet.title]), max_characters)
-                for sheet in typed.worksheets
-            }
+            texts: dict[str, str] = {}
+            for sheet in typed.worksheets:
+                rows = _rows(sheet, computed[sheet.title])
+                room = max_bytes - sum(map(len, texts.values()))
+                texts[sheet.title] = _as_text(rows, room, max_rows)
+            return texts
     except XretError:
         raise
     except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise
         raise XretError(f"it is no readable xlsx workbook ({error}). Save it again.") from error
 
 
-def _rows(typed: Any, computed: Any) -> Iterator[list[str]]:
+def _too_large(size: str) -> XretError:
+    return XretError(f"it unpacks to over {size}, a table's limit. Save the sheet alone, as CSV.")
+
+
+def _rows(typed: Any, computed: Any) -> Iterator[list[Any]]:
     """Give a sheet's rows, with each formula replaced by the value that was saved with it."""
     for sheet in (typed, computed):
         sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table
@@ -48,7 +59,7 @@ def _rows(typed: Any, computed: Any) -> Iterator[list[str]]:
                     f"the formula in {typed.title}!{entry.coordinate} was saved without its "
                     "value. Open the workbook in a spreadsheet program, and save it again."
                 )
-        yield [_spell(result.value) for result in results]
+        yield [result.value for result in results]
 
 
 def _spell(value: Any) -> str:
@@ -58,15 +69,23 @@ def _spell(value: Any) -> str:
     return "" if value is None else " ".join(str(value).split())
 
 
-def _as_text(rows: Iterator[list[str]], max_characters: int) -> str:
-    kept, characters, width = [], 0, 0
-    for row in rows:
+def _as_text(rows: Iterator[list[Any]], room: int, max_rows: int) -> str:
+    kept: list[list[str]] = []
+    characters = width = 0
+    for values in rows:
+        kept.append(row := [])
+        for value in values:  # one at a time, since a long text can be shared by every cell
+            row.append(_spell(value))
+            characters += len(row[-1])
+            if characters > room:
+                break
         while row and not row[-1]:  # formatting alone makes a row longer
             row.pop()
-        kept.append(row)
-        characters, width = characters + sum(map(len, row)), max(width, len(row))
-        if characters + width * len(kept) > max_characters:
-            raise XretError(f"a sheet has over {max_characters:,} characters, a table's limit.")
+        width = max(width, len(row))
+        if characters + width * len(kept) > room:
+            raise _too_large(f"{room:,} characters")
+        if len(kept) > max_rows:
+            raise _too_large(f"{max_rows:,} rows")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (width - len(row)) if row else [] for row in kept)
