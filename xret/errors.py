@@ -6,11 +6,16 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from xret.text import printable_lines
+
 _PACKAGE = Path(__file__).parent
 
 
 class XretError(ValueError):
     """The input or the options cannot give an answer. The message names the cause and the cure."""
+
+    def __str__(self) -> str:
+        return printable_lines(super().__str__())
 
 
 class XretWarning(UserWarning):
@@ -31,4 +36,4 @@ def warn(message: str) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, XretWarning, stacklevel=level)
+    warnings.warn(printable_lines(message), XretWarning, stacklevel=level)

@@ -159,3 +159,14 @@ def test_the_constant_one_of_two_fields_is_named(run, planted):
     planted.assign(ice=ice).to_netcdf("in.nc")
     out = run("transfer in.nc --method linear -o out.nc").out
     assert "5  no estimate, 'ice' is constant" in out
+
+
+@pytest.mark.parametrize("control", ["\x1b]0;title\x07", "\x9b2J", "\u202e", "\x08"])
+def test_control_characters_in_a_name_are_shown_as_text(run, control):
+    values = autoregression(0.5 * np.eye(2), 60)
+    rows = [f"{1900 + i},{x},{y},text\n" for i, (x, y) in enumerate(values)]
+    Path("in.csv").write_text(f"year,a{control}z,b,c\n" + "".join(rows), encoding="utf-8")
+    printed = run("transfer in.csv --method linear -o out.csv")
+    for text in (printed.out, printed.err):
+        assert text.replace("\n", "").isprintable()
+        assert f"a{ascii(control)[1:-1]}z" in text

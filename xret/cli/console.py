@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from xret.text import printable_lines
+
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
 _LIST = rf"""\[(?:{_STRING}|[^\]"'])*\]"""
 _VALUE = rf"(?:{_STRING}|{_LIST}|xret\.Model\(\.\.\.\)|True|False|None|-?\d+(?:\.\d+)?)"
@@ -39,7 +41,13 @@ _CURES = {
 
 
 def say(message: str) -> None:
-    click.echo(message, err=True)
+    """Print a note, a warning or an error."""
+    click.echo(printable_lines(message), err=True)
+
+
+def show(result: str) -> None:
+    """Print what the command was asked for."""
+    click.echo(printable_lines(result))
 
 
 def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = ()) -> str:
@@ -83,14 +91,14 @@ def plain_warnings(reword: Callable[[object], str]) -> Iterator[None]:
 
     seen = set()
 
-    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+    def say_once(message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
             say(f"Warning: {reword(message)}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", XretWarning)
-        warnings.showwarning = show
+        warnings.showwarning = say_once
         yield
 
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import click
 import xarray as xr
 
 from xret.cli import summary
 from xret.cli.computing import Computer
+from xret.cli.console import show
 from xret.cli.output import PICTURES, check_output, check_picture, save_picture
 from xret.cli.summary import Causes
 from xret.errors import XretError, warn
@@ -67,15 +67,15 @@ class Delivery:
         if self._test:
             lazy.ret.significant(test=self._test)  # raises if the result cannot have that test
         with self._computed(lazy, machine, causes) as result:
-            click.echo(summary.describe(result, causes, test, csv))
+            show(summary.describe(result, causes, test, csv))
             if self._netcdf:
-                click.echo(f"Wrote {self._netcdf}")
+                show(f"Wrote {self._netcdf}")
             for path in self._tables:
                 write_csv(result.ret.table(test=test), path, **self._safely)
-                click.echo(f"Wrote {path}")
+                show(f"Wrote {path}")
             for path in self._pictures:
                 self._draw(result, path)
-                click.echo(f"Wrote {path}")
+                show(f"Wrote {path}")
 
     @contextmanager
     def _computed(

@@ -71,7 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _stopping_cleanly(), console.plain_warnings(reword):
             return command_line.main(arguments, "xret", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        console.say(shown.getvalue().rstrip())
         return error.exit_code
     except _Stopped as stop:
         return _stopped(signal.Signals(stop.args[0]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from xret.cli.console import show
 from xret.cli.parsing import flags
 from xret.cli.parsing.flags import flag
 from xret.errors import XretError
@@ -67,7 +68,7 @@ def plot(
     draw = getattr(plotter, kind)
     _check_apply(options, kind, set(inspect.signature(draw).parameters))
     save_picture(figure_of(draw(**options)), output, overwrite=overwrite, dpi=dpi)
-    click.echo(f"Wrote {output}")
+    show(f"Wrote {output}")
 
 
 def _check_apply(options: dict[str, Any], kind: str, accepted: set[str]) -> None:

@@ -2,7 +2,7 @@
 
 import click
 
-from xret.cli.console import progress_bar
+from xret.cli.console import progress_bar, show
 
 
 @click.command()
@@ -19,10 +19,10 @@ def validate(experiment: str, output: str, quick: bool, overwrite: bool) -> None
     """
     from xret import validation
 
-    with progress_bar() as show:
-        report = validation.run(experiment, output, quick=quick, overwrite=overwrite, progress=show)
-    click.echo(report.text)
+    with progress_bar() as draw:
+        report = validation.run(experiment, output, quick=quick, overwrite=overwrite, progress=draw)
+    show(report.text)
     for file in report.files:
-        click.echo(f"Wrote {file}")
+        show(f"Wrote {file}")
     if not report.passed:
         raise click.ClickException("Some values miss their reference. The table above marks them.")

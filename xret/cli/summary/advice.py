@@ -11,6 +11,7 @@ from xret.cli.summary.cures import Run, cure
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
 from xret.results.significance import has_memory
+from xret.text import printable
 
 _REASONS = {
     "no_data": "no step has all its values, as over land",
@@ -113,7 +114,8 @@ def _noun(result: xr.Dataset, cells: list[Hashable]) -> str:
 
 def _targets(counts: xr.DataArray, counted: bool) -> str:
     pairs = zip(counts["target"].values, counts.values.tolist(), strict=True)
-    return ", ".join(f"{name} in {n:,}" if counted else str(name) for name, n in pairs if n)
+    each = (f"{name} in {n:,}" if counted else str(name) for name, n in pairs if n)
+    return printable(", ".join(each))
 
 
 def _reason(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:

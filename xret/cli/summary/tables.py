@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
 from xret.results.links import LINK_DIMS, own_past, season_dims
 from xret.results.significance import TESTS, significant
+from xret.text import aligned
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
 _ROWS = 20
@@ -169,7 +170,7 @@ def _table(title: str, data: xr.Dataset, rest: str) -> str:
     lines += [[*map(str, keys[row]), *e.values()] for row, e in zip(shown, entries, strict=True)]
     notes = [f"These are the first {len(shown)} of {len(rows):,} rows; {rest}."]
     return "\n".join(
-        [f"{title}:", *_aligned(lines, len(labels)), *notes * (len(shown) < len(rows))]
+        [f"{title}:", *aligned(lines, len(labels)), *notes * (len(shown) < len(rows))]
     )
 
 
@@ -224,17 +225,8 @@ def _correlations(result: xr.Dataset) -> str:
         lines.append([str(first), str(second), _number(size), *[f"{share:.0%}"] * bool(spread)])
     more = [f"These are the strongest of {len(rows)} pairs."] * (len(rows) > _ROWS // 2)
     title = "Correlated within one step, too fast to tell which drives which:"
-    return "\n".join([title, *_aligned(lines, 2), *more])
+    return "\n".join([title, *aligned(lines, 2), *more])
 
 
 def _number(value: Any) -> str:
     return f"{value + 0.0:.3g}" if math.isfinite(value) else "-"
-
-
-def _aligned(rows: Sequence[Sequence[str]], n_labels: int) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust] * n_labels + [str.rjust] * (len(widths) - n_labels)
-    return [
-        "".join(f"  {pad(text, width)}" for pad, text, width in zip(pads, row, widths, strict=True))
-        for row in rows
-    ]
