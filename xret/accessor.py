@@ -193,6 +193,32 @@ class DatasetAccessor:
 
         return anomalies(self._ds, detrend=detrend, standardize=standardize, cycle=cycle, dim=dim)
 
+    def bin(self, step: float | str, *, dim: Hashable | None = None) -> xr.Dataset:
+        """Average uneven or finer times over regular steps. An empty step is NaN.
+
+        Parameters
+        ----------
+        step : str or number
+            ``"month"`` or another unit from ``"second"`` to ``"year"``, a multiple such as
+            ``"10 days"``, or a number in the axis's own unit.
+        dim : name, optional
+            The time axis, if it is not found by its CF attributes, type or name.
+
+        Returns
+        -------
+        xarray.Dataset
+            The series, lazy if they were. Each step is stamped with its lowest date or number.
+
+        Examples
+        --------
+        >>> ds = xr.Dataset({"x": ("time", [1, 3, 8])}, {"time": [0.2, 0.7, 2.5]})
+        >>> ds.ret.bin(1).x.values
+        array([ 2., nan,  8.])
+        """
+        from xret.preprocess.binning import bin_times
+
+        return bin_times(self._ds, step, dim)
+
     def gaussianize(self, *, dim: Hashable | None = None, over: Names | None = None) -> xr.Dataset:
         """Replace each value by the normal score of its rank, in each cell.
 
@@ -427,6 +453,10 @@ class DataArrayAccessor:
     ) -> xr.DataArray:
         """As `Dataset.ret.anomalies`, on this array alone."""
         return self._alone(lambda ret: ret.anomalies(detrend, standardize, cycle=cycle, dim=dim))
+
+    def bin(self, step: float | str, *, dim: Hashable | None = None) -> xr.DataArray:
+        """As `Dataset.ret.bin`, on this array alone."""
+        return self._alone(lambda ret: ret.bin(step, dim=dim))
 
     def gaussianize(
         self, *, dim: Hashable | None = None, over: Names | None = None

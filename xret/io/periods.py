@@ -2,14 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 
-import numpy as np
 import xarray as xr
 
-from xret.errors import XretError, add_note
+from xret.errors import XretError
 from xret.io.grids import as_slice
-from xret.series.fills import without_fills
+from xret.series.means import period_means
 from xret.series.values import as_numbers
-from xret.series.variables import PICKED, find_series
+from xret.series.variables import find_series
 from xret.time.ages import read_age
 from xret.time.axis import TimeAxis, read_axis
 from xret.time.conventions import as_dates
@@ -86,39 +85,9 @@ def _averaged(ds: xr.Dataset, dim: Hashable, axis: TimeAxis, periods: Periods) -
     ds = as_numbers(ds, names, dim).isel({dim: axis.order})
     attrs = {key: ds[dim].attrs[key] for key in ("long_name", "axis") if key in ds[dim].attrs}
     averaged = ds.drop_dims([dim]).assign_coords({dim: (dim, periods.starts, attrs)})
+    note = f"steps of {axis.step} averaged over each {periods.name}"
     for name in names:
-        variable = ds.variables[name]
-        attrs = dict(variable.attrs)
-        attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} time: mean".strip()
-        add_note(attrs, f"steps of {axis.step} averaged over each {periods.name}")
-        encoding = {k: v for k, v in variable.encoding.items() if k in ("grid_mapping", PICKED)}
-        data = _means(variable, variable.get_axis_num(dim), periods)
-        averaged[name] = xr.Variable(variable.dims, data, attrs, encoding)
+        averaged[name] = period_means(
+            ds.variables[name], dim, periods.first_rows, periods.fewest, note
+        )
     return averaged
-
-
-def _means(variable: xr.Variable, axis: int, periods: Periods) -> object:
-    first, fewest, size = periods.first_rows, periods.fewest, variable.shape[axis]
-    if variable.chunks is None:
-        return _block_means(variable.values, first, fewest, axis)
-    # Each chunk ends where a period does, so a period is read once and by one task.
-    edges = np.append(first, size)
-    cuts = np.unique(np.searchsorted(edges, np.cumsum([0, *variable.chunks[axis]])))
-    data = variable.data.rechunk({axis: tuple(np.diff(edges[cuts]).tolist())})
-
-    def of_block(block: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
-        own = slice(*cuts[block_id[axis] : block_id[axis] + 2])
-        return _block_means(block, first[own] - first[own][0], fewest[own], axis)
-
-    chunks = (*data.chunks[:axis], tuple(np.diff(cuts).tolist()), *data.chunks[axis + 1 :])
-    meta = np.empty((0,) * data.ndim, np.result_type(data.dtype, np.float32))
-    return data.map_blocks(of_block, chunks=chunks, meta=meta)
-
-
-def _block_means(block: np.ndarray, first: np.ndarray, fewest: np.ndarray, axis: int) -> np.ndarray:
-    values = np.moveaxis(without_fills(block), axis, -1)
-    valid = np.isfinite(values)
-    total = np.add.reduceat(np.where(valid, values, 0), first, axis=-1, dtype=float)
-    count = np.add.reduceat(valid, first, axis=-1, dtype=np.int32)
-    means = np.where(count >= fewest, total / np.maximum(count, 1), np.nan)
-    return np.moveaxis(means, -1, axis).astype(np.result_type(block.dtype, np.float32))

@@ -10,9 +10,17 @@ import xarray as xr
 
 from xret.errors import XretError, add_note
 from xret.time import ages
-from xret.time.calendars import UNITS, unit_length
+from xret.time.calendars import FIXED_UNITS, UNITS, unit_length
 from xret.time.spacing import Grid, IrregularError, find_grid
 from xret.time.stamps import Stamps, read_stamps
+
+_ROUND_STEPS = [
+    (count, unit)
+    for unit, counts in zip(
+        UNITS, ((1, 10), (1, 10, 30), (1, 3, 6, 12), (1, 2, 5, 10), (1, 3, 6), (1,)), strict=True
+    )
+    for count in counts
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +150,38 @@ def _irregular(
     what = "changes its frequency" if fault.changed else "has no regular step: the spacing breaks"
     return (
         f"{dim!r} {what} between {stamps.text(fault.row)} and {stamps.text(fault.row + 1)} "
-        f"(positions {rows[fault.row]} and {rows[fault.row + 1]}). Select a regular part, put the "
-        "data on a regular axis with ds.resample or ds.reindex (NaN may fill the gaps), or give "
-        "the step with dt= to take the rows as consecutive."
+        f"(positions {rows[fault.row]} and {rows[fault.row + 1]}). Select a regular part, average "
+        f"over regular steps with ds.ret.bin({fitting_step(stamps)!r}), or give the step with dt= "
+        "to take the rows as consecutive."
     )
+
+
+def fitting_step(stamps: Stamps) -> str | float:
+    """A round step for `ds.ret.bin`, about as long as the wider spacings, so that few are empty.
+
+    >>> years = xr.Dataset(coords={"year": [2004.04, 2004.12, 2004.21, 2004.27]})
+    >>> fitting_step(read_stamps(years, "year"))
+    'month'
+    """
+    numbers = np.unique(stamps.numbers)
+    # Weighted by the time that they cover, or a dense stretch would leave the rest empty.
+    spacings = np.sort(np.diff(numbers)).astype(float) if numbers.size > 1 else np.ones(1)
+    covering = spacings[np.searchsorted(np.cumsum(spacings), spacings.sum() / 2)]
+    spacing = 0.85 * min(covering, np.quantile(spacings, 0.9, method="higher"))
+    is_years = stamps.unit == "year" and not stamps.is_age and spacing < 1
+    if stamps.in_ticks or is_years:
+        ticks = spacing * unit_length("year", "standard") if is_years else spacing
+        for count, unit in _ROUND_STEPS:
+            is_possible = unit in FIXED_UNITS or stamps.variable.dtype.kind != "m"
+            if is_possible and count * unit_length(unit, "standard") >= ticks:
+                return unit if count == 1 else f"{count} {unit}s"
+        unit = "day" if stamps.variable.dtype.kind == "m" else "year"
+        return f"{_round_up(ticks / unit_length(unit, 'standard')):.0f} {unit}s"
+    return _round_up(spacing / abs(stamps.scale))
+
+
+def _round_up(size: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    power = math.floor(math.log10(size))
+    size = next(each for digit in (1, 2, 5, 10) if (each := float(f"{digit}e{power}")) >= size)
+    return int(size) if size >= 1 else size

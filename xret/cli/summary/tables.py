@@ -169,9 +169,7 @@ def _table(title: str, data: xr.Dataset, rest: str) -> str:
     lines = [[str(dim).split("_")[-1] for dim in labels] + list(entries[0])]
     lines += [[*map(str, keys[row]), *e.values()] for row, e in zip(shown, entries, strict=True)]
     notes = [f"These are the first {len(shown)} of {len(rows):,} rows; {rest}."]
-    return "\n".join(
-        [f"{title}:", *aligned(lines, len(labels)), *notes * (len(shown) < len(rows))]
-    )
+    return "\n".join([f"{title}:", *aligned(lines, len(labels)), *notes * (len(shown) < len(rows))])
 
 
 def _leading_links(arrays: dict[str, np.ndarray], rows: list[int]) -> list[int]:
