@@ -9,6 +9,8 @@ from typing import Any
 from xret.text import printable_lines
 
 _PACKAGE = Path(__file__).parent
+#: What ends a warning or a refusal about a file.
+SEE_INSPECT = " To see how it is read, use xret.inspect."
 
 
 class XretError(ValueError):

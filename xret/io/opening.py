@@ -2,20 +2,22 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
 import xarray as xr
 
-from xret.errors import XretError
+from xret.errors import SEE_INSPECT, XretError
 from xret.io import gridded
 from xret.io.combine import merge_labelled, same_axis_name
 from xret.io.grib import open_grib
+from xret.io.markers import Missing
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
 from xret.io.reading import Source, open_raw
-from xret.io.tables import Missing, TableOptions, read_table
+from xret.io.tables import Reading, TableOptions
 from xret.labelled.metadata import FORMAT
 from xret.labelled.state import pick
 from xret.series.variables import find_series, picked
@@ -28,8 +30,8 @@ def open_dataset(
     *,
     chunks: Any = "auto",
     name: str | None = None,
-    missing: float | str | Iterable[float | str] | None = None,
-    overlap: Literal["first", "last"] | None = None,
+    missing: float | str | Mapping[Any, Any] | Iterable[Any] | None = None,
+    overlap: Literal["first", "last", "mean"] | None = None,
     resample: bool = False,
     time: str | int | None = None,
     columns: Sequence[str | int] | Mapping[Any, str] | None = None,
@@ -44,8 +46,8 @@ def open_dataset(
     Files that hold the same variable are joined along time, and different variables are joined
     as by `merge`. What had to be inferred is in the attribute ``xret_inferred`` of the variable
     concerned. The options after `chunks` settle what a file leaves open; an error names the one
-    that is needed. No file is held open, and one that changes while its data are still lazy gives
-    an error.
+    that is needed, and `inspect` shows how a file was read. No file is held open, and one that
+    changes while its data are still lazy gives an error.
 
     Parameters
     ----------
@@ -57,11 +59,12 @@ def open_dataset(
     name
         The name of the variable, for files that hold only one.
     missing
-        One or more values that mark missing data, besides those that the file declares.
+        One or more values that mark missing data, besides those that the file declares. A dict
+        gives them for single series, as in ``{"GUST": 99}``, and a list may hold both kinds.
         ``"none"`` infers no marker, and applies no ``valid_range``.
     overlap
-        Which copy to keep of a step that is repeated with different values: that of the file
-        that starts ``"first"``, or ``"last"``.
+        What to keep of a time that is repeated with different values: the ``"mean"``, or the row
+        or file that comes ``"first"`` or ``"last"``.
     resample
         Average the finer files over the periods of the coarsest, as `merge` does.
     time
@@ -113,40 +116,48 @@ def open_parts(
     chunks: Any = "auto",
     name: str | None = None,
     missing: Any = None,
-    overlap: str | None = None,
     **others: Any,
 ) -> list[xr.Dataset]:
     """What `open_dataset` merges: each variable's files joined along time, and no more.
 
-    Each part names its files in ``encoding["source"]``.
+    Each part names its files in ``encoding["source"]``. Whoever gives `missing` as a `Missing`
+    has more files to open with it, and checks its names after the last.
     """
-    if overlap not in (None, "first", "last"):
-        raise XretError(f"overlap must be 'first' or 'last', not {overlap!r}.")
-    options = TableOptions(missing=Missing.parse(missing), **others)
+    markers = missing if isinstance(missing, Missing) else Missing.parse(missing)
+    options = TableOptions(missing=markers, **others)
     forms = {file: detect_format(file) for file in expand(path)}
     if "table" not in forms.values() and (unused := options.for_tables_only()):
         raise XretError(f"{unused[0]}= applies to text tables, and no file is one. Leave it out.")
     alone = list(forms.values()).count("table") == 1
     datasets = []
     for file, form in forms.items():
-        if form == "table":
-            ds = note_ages(read_table(file, options, alone))
-        else:
-            ds = _open_gridded(file, form, options, chunks)
-        if _is_result(ds):
+        ds = open_file(Reading(file, options, alone), form, chunks, name)
+        if is_result(ds):
             if len(forms) > 1:
                 raise XretError(f"{file} is a result of xret, not data. Leave it out of the list.")
             return [ds]
-        datasets.append(
-            _named(ds if options.columns is None else picked(ds, ds.data_vars), name, file)
-        )
+        datasets.append(ds)
+    if markers is not missing:
+        markers.check_names()
     named = chunks if isinstance(chunks, dict) else {}
     if unknown := [d for d in named if not any(d in ds.dims for ds in datasets)]:
         raise XretError(
             f"chunks names {unknown[0]!r}, which is no dimension. Choose from "
             f"{list(datasets[0].dims)}."
         )
-    return _joined(datasets, [str(file) for file in forms], overlap)
+    return _joined(datasets, [str(file) for file in forms], options.overlap)
+
+
+def open_file(reading: Reading, form: Format, chunks: Any, name: str | None) -> xr.Dataset:
+    """Open the one file that `reading` names. If it is a table, `reading` then tells how."""
+    file, options = reading.path, reading.options
+    if name is not None:  # the markers for that name are those of the file's only variable
+        reading.options = options = replace(options, missing=options.missing.of(name))
+    if form == "table":
+        ds = note_ages(reading.dataset())
+    elif is_result(ds := _open_gridded(file, form, options, chunks)):
+        return ds
+    return _named(ds if options.columns is None else picked(ds, ds.data_vars), name, file)
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -167,7 +178,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     )
 
 
-def _is_result(ds: xr.Dataset) -> bool:
+def is_result(ds: xr.Dataset) -> bool:
     return "xret_format" in ds.attrs and "target" in ds.variables
 
 
@@ -198,7 +209,7 @@ def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) 
         parts = [gridded.detach(raw, source, options.missing) for raw in open_grib(source)]
     else:
         with open_raw(source) as raw, _naming(file, OSError, RuntimeError):
-            if _is_result(raw):
+            if is_result(raw):
                 return _load_result(raw, file)
             parts = [gridded.detach(raw, source, options.missing)]
     with _naming(file, XretError):
@@ -215,7 +226,7 @@ def _naming(file: Path, *kinds: type[Exception]) -> Iterator[None]:
     try:
         yield
     except kinds as error:
-        raise XretError(f"Cannot read {file}: {error}") from error
+        raise XretError(f"Cannot read {file}: {error}{SEE_INSPECT}") from error
 
 
 def _columns(ds: xr.Dataset, columns: Any, file: Path) -> xr.Dataset:
@@ -261,7 +272,8 @@ def _joined(datasets: list[xr.Dataset], files: list[str], overlap: str | None) -
                 holders.setdefault(name, []).append(i)
     if len(datasets) == 1:
         is_dated = dim in datasets[0].indexes and datasets[0][dim].dtype.kind in "MO"
-        ds = join(datasets, files, dim, overlap) if is_dated else datasets[0]
+        is_asked = overlap is not None and dim in datasets[0].indexes
+        ds = join(datasets, files, dim, overlap) if is_dated or is_asked else datasets[0]
         ds.encoding["source"] = files[0]
         return [ds]
     if dim is None and sum(len(ds.data_vars) for ds in datasets) > len(holders):

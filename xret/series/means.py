@@ -18,7 +18,8 @@ def mean_of_repeats(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
     first = np.flatnonzero(np.r_[True, time[1:] != time[:-1]])
     if first.size == time.size:
         return ds
-    names = find_series(ds, dim)
+    floats = [name for name, each in ds.items() if dim in each.dims and each.dtype.kind == "f"]
+    names = list(dict.fromkeys([*find_series(ds, dim), *floats]))
     numbers = as_numbers(ds, names, dim).variables
     once = ds.drop_vars(names).isel({dim: first}).copy()
     add_note(once[dim].attrs, f"{time.size - first.size} repeated step(s): kept the mean")

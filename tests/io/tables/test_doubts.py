@@ -46,7 +46,7 @@ def test_undeclared_marker_never_becomes_data(read, values, marker, where):
 
 def test_two_markers_of_which_one_is_declared(read):
     values = with_value(with_value(NOISE, -99.9, 3), -999, 9)
-    with pytest.warns(XretWarning, match=r"-999 \(1 of"):
+    with pytest.warns(XretWarning, match=r"-999\.0 \(1 of"):
         ds = read(monthly(values, "# missing value: -99.9\n"))
     assert_array_equal(ds["index"], with_value(NOISE, np.nan, [3, 9]))
 
@@ -86,7 +86,7 @@ def test_declarations(read, head):
 )
 def test_a_doubtful_value_is_settled_by_the_user(read, values, suspect, where):
     text = monthly(with_value(values, suspect, where))
-    with pytest.raises(XretError, match=f"could be real.*missing={suspect}.*missing='none'"):
+    with pytest.raises(XretError, match=f"could be real.*'index': {suspect}}}.*'index': 'none'"):
         read(text)
     assert_array_equal(read(text, missing=str(suspect))["index"], with_value(values, np.nan, where))
     assert_array_equal(read(text, missing="none")["index"], with_value(values, suspect, where))
@@ -137,7 +137,7 @@ def test_decimal(read):
         ('timestamp,x\n"199,001",1.5\n"199,002",2.5\n', "'199,001' on line 2 is not a date"),
         ("date,x\n1990-02-28,1\n1990-02-29,2\n", "'1990-02-29' on line 3 is not a date"),
         ("year,month,x\n1990,12,1\n1990,13,2\n", "'13' on line 3 is no month"),
-        ("date,x\n1990-01,1\n1990-01,2\n", "1990-01-01 is on lines 2 and 3"),
+        ("date,x\n1990-01,1\n1990-01,2\n", "'1990-01' is on lines 2 and 3"),
         ("date,x\n1990-01,1\n1990-02,about 2\n1990-03,3\n", "'about 2' on line 3 is not a number"),
         ("1990 1.5\n1991 2.O\n1992 3.5\n", "'2.O' on line 2 is not a number"),
         ("1990 1.5\n199l2 2.5\n1992 3.5\n", "line 2 is inside the table"),
@@ -188,7 +188,7 @@ def test_what_is_left_out_is_said(read, text, message):
         ({"encoding": "klingon"}, "is unknown"),
         ({"encoding": "ascii"}, "not ascii text"),
         ({"missing": [None]}, "numbers or words"),
-        ({"overlap": "mean"}, "'first' or 'last'"),
+        ({"overlap": "sum"}, "'first', 'last' or 'mean'"),
         ({"name": "z"}, r"only variable.*\['x', 'é'\]"),
     ],
 )

@@ -107,14 +107,14 @@ def test_stations_that_share_no_date_are_not_joined_in_silence(read):
 
 def test_one_repeated_date_is_no_reason_to_pivot(read):
     frame = STATIONS[:24].drop(columns="station").assign(sky=["clear", "overcast"] * 12)
-    with pytest.raises(XretError, match="Remove one"):
+    with pytest.raises(XretError, match="overlap='mean'"):
         read(csv(pd.concat([frame, frame[:1].assign(TMAX=5, sky="overcast")])))
 
 
 def test_faulty_rows(read):
     with pytest.raises(XretError, match="one dimension twice"):
         read(csv(STATIONS.assign(site="a")), pivot=["station", "site"])
-    with pytest.raises(XretError, match=r"lines 2 and 50, with different values\. Remove one"):
+    with pytest.raises(XretError, match=r"lines 2 and 50, with different values\. For repeated"):
         read(csv(pd.concat([STATIONS, STATIONS[:1].assign(TMAX=5)])), pivot="station")
     with pytest.raises(XretError, match="line 2 has no 'station'"):
         read(csv(STATIONS).replace("012,", ",", 1), pivot="station")

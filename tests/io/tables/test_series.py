@@ -57,12 +57,11 @@ def test_what_is_no_series_stays_out(read, heading, values):
     [
         ("Sunspot number", COUNTS),
         ("humid", COUNTS),
-        ("ID", [0] * 59 + [3]),
         ("Q_obs", COUNTS),
         ("air quality", COUNTS),
         ("residence time", COUNTS),
         ("level", COUNTS),
-        ("snow depth", [0] * 57 + [1, 2, 3]),
+        ("snow depth (cm)", [0] * 57 + [1, 2, 3]),
         ("CO2 (Gt per yr)", np.arange(60) ** 2),
         ("ramp", np.arange(60)),
         ("discharge", 1991 + COUNTS),
@@ -205,9 +204,9 @@ def test_all_doubts_are_asked_at_once_and_none_is_dropped_in_silence(read):
     a, b = COUNTS * 1.0, COUNTS * 1.0
     a[[3, 30]], b[[5, 50]] = -1, -2
     text = pd.DataFrame({"date": DAYS, "a": a, "b": b}).to_csv(index=False)
-    with pytest.raises(XretError, match=r"in 'a' and -2 .* in 'b' could be.*missing=\[-1, -2\]"):
+    with pytest.raises(XretError, match=r"in 'a' and -2.0 .* in 'b' could be.*'a': -1, 'b': -2"):
         read(text)
-    with pytest.warns(XretWarning, match=r"-2 .*missing=\[-1, 'none'\].*kept as data"):
+    with pytest.warns(XretWarning, match=r"-2.0 .*missing=\[-1, {'b': 'none'}\].*kept as data"):
         read(text, missing=-1)
     assert_array_equal(read(text, missing=[-1, "none"]).b, b)
     assert read(text, missing=[-1, -2]).to_dataarray().isnull().sum() == 4

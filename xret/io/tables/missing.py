@@ -1,15 +1,16 @@
 """Tell the numbers that stand for missing data from the real ones."""
 
 import re
-from typing import Any, Literal
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xret.errors import XretError
-from xret.io.tables.options import Missing, Remarks
+from xret.io.markers import Found, Missing, Verdict, spelled
 from xret.io.tables.parsing.fields import uncommented
 from xret.io.tables.parsing.rows import Table
+from xret.io.tables.spelling.numbers import roughly
 
 _VALUE = r"([-+]?\d{1,40}(?:,\d{1,20}|\.\d{0,20})?(?:e[-+]?\d{1,2})?)(?![\d/-])"
 _DECLARATIONS = [
@@ -26,14 +27,13 @@ _DECLARATIONS = [
 _CUSTOMARY = re.compile(r"-?9+\.9+|-?9{2,}|-9|-8{3,}(\.8+)?|-7{3,}(\.7+)?|-?3276[678]")
 _SMALL = re.compile(r"-1|-[09]\.9+")
 
-Verdict = Literal["missing", "real", "doubtful"]
-
 
 def _is_customary(value: float) -> bool:
-    return abs(value) >= 1e20 or _CUSTOMARY.fullmatch(f"{value:.7g}") is not None
+    spellings = (f"{value:.7g}", spelled(value))  # the first undoes the rounding of float32
+    return abs(value) >= 1e20 or any(map(_CUSTOMARY.fullmatch, spellings))
 
 
-def _declared_markers(table: Table) -> list[float]:
+def declared_markers(table: Table) -> list[float]:
     """Read the markers that the header or the footer declares."""
     # As one text, since the sentence may run over the end of a line.
     lines = (*table.above[-500:], ".", *table.below[:500])
@@ -53,62 +53,29 @@ def _declared_markers(table: Table) -> list[float]:
 
 
 def mask_markers(
-    series: dict[str, NDArray[Any]], table: Table, given: Missing, remarks: Remarks
-) -> dict[str, list[str]]:
-    """Put NaN in place of the markers, in the arrays themselves. Give each series' notes."""
-    stated = list(dict.fromkeys([*_declared_markers(table), *given.numbers]))
-    notes: dict[str, list[str]] = {name: [] for name in series}
-    found: dict[Verdict, dict[float, list[str]]] = {"missing": {}, "doubtful": {}, "real": {}}
-    for name, values in series.items():
-        counts = {marker: int(_equal(values, marker).sum()) for marker in stated}
-        for marker in stated:
-            values[_equal(values, marker)] = np.nan
-        for marker, verdict in _judge_all(values).items():
-            share = f"{marker:g} ({(values == marker).sum()} of {values.size} values)"
-            found[verdict].setdefault(marker, []).append(f"{share} in {name!r}")
-            if verdict == "missing" and given.infer:
-                values[values == marker] = np.nan
-                notes[name].append(f"{share} read as missing, though not declared")
-        for marker in filter(counts.get, stated):
-            notes[name].append(
-                f"{marker:g} ({counts[marker]} of {values.size} values) declared missing"
-            )
-            if marker not in given.numbers and (values < marker).any() and (values > marker).any():
-                remarks.warnings.append(
-                    f"the declared marker {marker:g} lies among the real values of {name!r}, so a "
-                    f"real {marker:g} cannot be told from it. All {counts[marker]} were read as "
-                    "missing."
-                )
-    if found["doubtful"] and given.infer:
-        doubt = _doubt(found["doubtful"], [*given.numbers, *found["missing"]])
-        if given == Missing():
-            raise XretError(doubt)
-        remarks.warnings.append(f"{doubt} For now it was kept as data.")
-    for marker, places in found["missing"].items():
-        remarks.warnings.append(
-            f"{_first_of(places)} was read as missing, though the file does not declare it. "
-            f"Confirm with missing={marker:g}, or keep it with missing='none'."
-            if given.infer
-            else f"{_first_of(places)} looks like a marker, but was kept as data."
-        )
-    return notes
+    name: str, values: NDArray[Any], entries: list[str], declared: list[float], given: Missing
+) -> list[Found]:
+    """Put NaN in place of a series' markers, in the array itself. `entries` spell its values."""
 
+    def found(marker: float, hits: NDArray[Any], verdict: Verdict) -> Found:
+        digit = f"{abs(marker):e}"[0]
+        likely = [entry for entry in dict.fromkeys(entries) if entry.lstrip("+-0.,")[:1] == digit]
+        text = next(compress(likely, _equal(roughly(likely), marker)), spelled(marker))
+        return Found(name, marker, text, int(hits.sum()), values.size, verdict)
 
-def _first_of(places: list[str]) -> str:
-    return places[0] + f" and in {len(places) - 1} more series" * (len(places) > 1)
-
-
-def _doubt(doubtful: dict[float, list[str]], sure: list[float]) -> str:
-    """Ask about all doubtful values at once, so that one answer settles the file."""
-    markers = [f"{marker:g}" for marker in doubtful]
-    as_missing = markers[0] if len(markers) == 1 else f"[{', '.join(markers)}]"
-    others = "".join(f"{marker:g}, " for marker in dict.fromkeys(sure) if marker not in doubtful)
-    as_real = f"[{others}'none']" if others else "'none'"
-    return (
-        f"{' and '.join(map(_first_of, doubtful.values()))} could be real or mark missing data. "
-        f"Pass missing={as_missing} for a marker, or "
-        f"missing={as_real} for a real value."
-    )
+    stated = {marker: _equal(values, marker) for marker in (*declared, *given.numbers)}
+    values[np.any([np.isnan(values), *stated.values()], axis=0)] = np.nan
+    markers = []
+    for marker, verdict in judge_markers(values).items():
+        if not given.infer:
+            verdict = "kept" if verdict == "missing" else "real"
+        markers.append(found(marker, values == marker, verdict))
+        if verdict == "missing":
+            values[values == marker] = np.nan
+    for marker, hits in ((marker, hits) for marker, hits in stated.items() if hits.any()):
+        is_among = marker not in given.numbers and (values < marker).any() & (values > marker).any()
+        markers.append(found(marker, hits, "among" if is_among else "declared"))
+    return markers
 
 
 def _equal(values: NDArray[Any], marker: float) -> NDArray[Any]:
@@ -116,7 +83,7 @@ def _equal(values: NDArray[Any], marker: float) -> NDArray[Any]:
     return np.isclose(values, marker, rtol=6e-8, atol=0)
 
 
-def _judge_all(values: NDArray[Any]) -> dict[float, Verdict]:
+def judge_markers(values: NDArray[Any]) -> dict[float, Verdict]:
     """Judge the suspects from the smallest up, so that those found real widen the range."""
     values = values[~np.isnan(values)]
     distinct, counts = np.unique(values, return_counts=True)
@@ -165,7 +132,10 @@ def _distance(value: float, real: NDArray[Any]) -> float:
 
 def _judge(suspect: float, values: NDArray[Any], real: NDArray[Any]) -> Verdict:
     if not real.size:
-        return "missing" if suspect <= -99 or suspect >= 999 else "real"
+        # A sensor that was absent throughout leaves nothing but its marker.
+        if suspect <= -99 or suspect >= 999 or len(values) >= 12:
+            return "missing"
+        return "doubtful" if (values == suspect).sum() > 3 else "real"
     hits = values == suspect
     count, distance = int(hits.sum()), _distance(suspect, real)
     pads = len(hits) > 3 and bool(hits[:3].all() or hits[-3:].all())

@@ -32,8 +32,6 @@ def month_columns(
         months = dict(zip(series, ((month, 0) for month in range(1, 13)), strict=False))
         if not is_psl:
             remarks.notes.append("12 numbers a year read as January to December")
-    if months and (rest := [names[i] or str(i + 1) for i in series if i not in months]):
-        remarks.notes.append(f"columns beside the months left out: {', '.join(rest)}")
     return months
 
 

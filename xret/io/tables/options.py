@@ -6,31 +6,10 @@ from numbers import Integral
 from typing import Any
 
 from xret.errors import XretError
+from xret.io.markers import Missing
 
 #: A column's heading, or its number from 1.
 Column = str | int
-
-
-@dataclass(frozen=True)
-class Missing:
-    """The user's markers of missing data."""
-
-    numbers: tuple[float, ...] = ()
-    words: tuple[str, ...] = ()
-    infer: bool = True
-
-    @classmethod
-    def parse(cls, given: Any) -> "Missing":
-        """Accept one marker or several, as numbers or as the text of a command line."""
-        numbers, words = [], []
-        for item in _listed(given):
-            try:
-                numbers.append(float(item))
-            except (TypeError, ValueError):
-                if not isinstance(item, str):
-                    raise XretError(f"missing takes numbers or words, not {item!r}.") from None
-                words.append(item.strip().lower())
-        return cls(tuple(numbers), tuple(words), "none" not in words)
 
 
 @dataclass(frozen=True)
@@ -45,8 +24,11 @@ class TableOptions:
     time: Column | None = None
     columns: Sequence[Column] | Mapping[Any, str] | None = None
     pivot: Column | Sequence[Column] | None = None
+    overlap: str | None = None
 
     def __post_init__(self) -> None:
+        if self.overlap not in (None, "first", "last", "mean"):
+            raise XretError(f"overlap must be 'first', 'last' or 'mean', not {self.overlap!r}.")
         if self.table is not None and not _is_name_or_number(self.table):
             raise XretError(f"table counts a file's tables from 1, so it cannot be {self.table!r}.")
         if self.dayfirst not in (None, True, False):

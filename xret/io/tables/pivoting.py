@@ -1,6 +1,8 @@
 """Put the rows' values in time order and, in a long table, under their station or series."""
 
+import math
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -12,12 +14,11 @@ from numpy.typing import NDArray
 
 from xret.errors import XretError
 from xret.io.tables.naming import describe
-from xret.io.tables.options import Remarks
-from xret.io.tables.parsing.lines import check_size
+from xret.io.tables.options import Remarks, TableOptions
+from xret.io.tables.parsing.lines import MAX_ENTRIES
 from xret.io.tables.row_times import RowTimes
 from xret.io.tables.spelling import headings
 from xret.io.tables.spelling.numbers import roughly
-from xret.time import dates
 from xret.time.ages import read_age
 
 
@@ -27,6 +28,8 @@ class Records:
 
     times: RowTimes
     line_numbers: NDArray[Any]
+    #: Spells the time of a record as the file does.
+    stamp: Callable[[int], str]
     series: dict[str, xr.Variable]
     #: The columns that are no series, as text, by their position.
     labels: dict[int, NDArray[Any]]
@@ -34,8 +37,13 @@ class Records:
     names: list[str]
 
 
-def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Remarks) -> xr.Dataset:
-    """Give the series along time, and along a dimension for each pivot that names stations."""
+def arrange(
+    records: Records, pivots: list[int], options: TableOptions, remarks: Remarks
+) -> xr.Dataset:
+    """Give the series along time, and along a dimension for each pivot that names stations.
+
+    With ``overlap="mean"`` a time still has all its copies, since markers must be found first.
+    """
     time, step = np.unique(records.times.time, return_inverse=True)
     age = read_age("time", records.times.attrs)
     if age and not age.is_signed(time):  # the oldest comes first
@@ -44,12 +52,21 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
     for i in pivots:
         codes[i], labels[i] = pd.factorize(records.labels[i])
         _check_labels(records, i, labels[i], remarks)
-    shape = (*map(len, labels.values()), time.size)
-    check_size(0, np.prod(shape, dtype=object) * len(records.series))
-    place = np.ravel_multi_index((*codes.values(), step), shape)
-    _check_repeats(records, place, pivots, remarks)
+    sizes = [len(each) for each in labels.values()]
+    _check_pivoted_size(records, pivots, [*sizes, time.size])
+    place = np.ravel_multi_index((*codes.values(), step), (*sizes, time.size))
+    _check_repeats(records, place, pivots, options.overlap, remarks)
     _check_one_record(records, pivots, remarks)
+    copy = pd.Series(place).groupby(place).cumcount(ascending=options.overlap != "last").to_numpy()
+    used = (copy == 0) | (options.overlap == "mean")
+    if options.overlap == "mean":
+        slots, step = np.unique(step * len(step) + copy, return_inverse=True)
+        time = time[slots // len(step)]
+        _check_pivoted_size(records, pivots, [*sizes, time.size])
+    shape = (*sizes, time.size)
+    place = np.ravel_multi_index((*codes.values(), step), shape)
 
+    wanted = list(map(str, options.wanted))
     naming = [i for i in pivots if _names_series(records, i, set(labels[i]), wanted)]
     dims = {i: f"pivot {i}" if i in naming else _dimension(records.names[i]) for i in pivots}
     if len({*dims.values(), "time"}) <= len(dims):
@@ -58,7 +75,7 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
     variables: dict[str, xr.Variable] = {}
     for name, series in records.series.items():
         values = np.full(shape, np.nan)
-        values.flat[place] = series.values
+        values.flat[place[used]] = series.values[used]
         whole = xr.Variable((*dims.values(), "time"), values, series.attrs)
         # Each combination of the naming labels that some row has; with none, the whole series.
         chosen = np.array([codes[i] for i in naming], dtype=int).reshape(len(naming), len(step)).T
@@ -70,11 +87,21 @@ def arrange(records: Records, pivots: list[int], wanted: list[str], remarks: Rem
                 raise XretError(f"pivoting gives the name {new!r} twice. Rename it in the file.")
             if naming:
                 part.attrs = part.attrs | _units(records, (chosen == picks).all(axis=1))
+            part.encoding = series.encoding
             variables[new] = part
     coords = {"time": ("time", time, records.times.attrs)}
     for i in set(pivots) - set(naming):
         coords |= _coordinates(records, i, dims[i], codes[i], pivots)
     return xr.Dataset(variables, {name: c for name, c in coords.items() if name not in variables})
+
+
+def _check_pivoted_size(records: Records, pivots: list[int], shape: list[int]) -> None:
+    if math.prod(shape) * len(records.series) > MAX_ENTRIES:
+        raise XretError(
+            f"with the labels in {[records.names[i] for i in pivots]}, its {len(records.series)} "
+            f"series would have {' x '.join(map(str, shape))} values each, and a table may have "
+            f"{MAX_ENTRIES:,} entries. Pivot on fewer columns, or keep fewer series with columns=."
+        )
 
 
 def _check_labels(records: Records, pivot: int, labels: NDArray[Any], remarks: Remarks) -> None:
@@ -142,9 +169,9 @@ def _coordinates(
 
 
 def _check_repeats(
-    records: Records, place: NDArray[Any], pivots: list[int], remarks: Remarks
+    records: Records, place: NDArray[Any], pivots: list[int], overlap: str | None, remarks: Remarks
 ) -> None:
-    """Allow a row to be repeated only with the same values."""
+    """Allow a time to be repeated with the same values, or if `overlap` says what to keep."""
     order = np.argsort(place, kind="stable")
     again = np.flatnonzero(np.diff(place[order]) == 0)
     if not again.size:
@@ -159,36 +186,50 @@ def _check_repeats(
         return
     first, second = earlier[differs][0], later[differs][0]
     cure = (
-        "Remove one. If the table holds several series, name the column that tells them apart "
-        "with pivot=; if it holds days or months, name those columns."
+        "If they are different series, name the column that tells them apart with pivot=; if they "
+        "are different months or days, head those columns 'month' and 'day'."
     )
     if more := _telling_apart(records, place, pivots):
         names = [records.names[i] for i in pivots] + more
         pivot = names if names[1:] else names[0]
         cure = f"The rows differ in {' and '.join(map(repr, more))}, so pass pivot={pivot!r}."
-    raise XretError(
-        f"{dates.label(records.times.time[first])} is on lines {records.line_numbers[first]} and "
-        f"{records.line_numbers[second]}, with different values. {cure}"
-    )
+    if overlap is None:
+        choose = "For repeated measurements, pass overlap='mean', or 'first' or 'last'. "
+        raise XretError(
+            f"{records.stamp(first)!r} is on lines {records.line_numbers[first]} and "
+            f"{records.line_numbers[second]}, with different values. {choose * (not more)}{cure}"
+        )
+    if overlap != "mean":
+        remarks.notes.append(f"{again.size} repeated step(s): kept the {overlap} copy")
+    if more or again.size > max(2, len(place) / 10):
+        remarks.warnings.append(
+            f"{again.size} of {len(place)} rows repeat a time, and overlap={overlap!r} made one "
+            f"record of them. {cure}"
+        )
 
 
 def _telling_apart(records: Records, place: NDArray[Any], pivots: list[int]) -> list[str]:
     """Find the one or two columns whose labels make every row the only one of its time."""
     columns = {records.names[i]: e for i, e in records.labels.items() if i not in pivots}
     columns = {name: e for name, e in columns.items() if not headings.is_flag(name)}
-    # Members and levels are numbers, and so were taken for series.
-    most = np.unique(place, return_counts=True)[1].max()
+    # Members and stations' numbers were taken for series. They are about as many as the rows of
+    # one time, or else they come in runs.
+    taken, counts = np.unique(place, return_counts=True)
     for name, series in records.series.items():
-        if len(records.series) > 1 and len(np.unique(series.values)) <= most < len(place):
-            columns[name] = series.values
+        values = series.values
+        is_few = len(np.unique(values)) <= 2 * counts.max() and len(taken) > 1
+        in_runs = np.count_nonzero(np.diff(values)) < len(np.unique(values)) < len(place) / 2
+        if len(records.series) > 1 and (is_few or in_runs) and not np.isnan(values).any():
+            columns[name] = values
     rows = pd.DataFrame(columns)
-    if len(np.unique(place)) > 0.9 * len(place):  # a few repeats are more likely mistakes
+    if len(taken) > 0.9 * len(place):  # a few repeats are more likely mistakes
         rows = rows[[name for name in rows if _is_usual_pivot(name)]]
     # Labels recur, where remarks and row numbers do not.
     useful = [name for name in rows if 1 < rows[name].nunique() <= (len(rows) + 1) / 2]
     useful.sort(key=lambda name: not _is_usual_pivot(name))
     for names in (*combinations(useful[:20], 1), *combinations(useful[:8], 2)):
-        if not pd.MultiIndex.from_arrays([place, *(rows[name] for name in names)]).has_duplicates:
+        index = pd.MultiIndex.from_arrays([place, *(rows[name] for name in names)])
+        if index.is_unique and math.prod(index.levshape) * len(records.series) <= MAX_ENTRIES:
             return list(names)
     return []
 

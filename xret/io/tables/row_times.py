@@ -62,7 +62,9 @@ def read_times(
         if options.time is None:
             _check_only_age(times, columns, names)
         return times
-    if kind == "number" and (role_of(heading) != "year" or np.isnan(years).any()):
+    is_plain = kind == "number" and (role_of(heading) != "year" or np.isnan(years).any())
+    years = years if is_plain else _with_century(years, columns[at], heading, at)
+    if is_plain:
         times = _from_numbers(table, _numbers(table, columns, options), heading)
     elif (years % 1).any():
         times = _from_decimal_years(table, columns[at], years)
@@ -71,6 +73,27 @@ def read_times(
     if heading == names[at] and len(times.used) == 1:
         _check_forwards(table, heading, options.time is not None, remarks)
     return times
+
+
+def _with_century(years: NDArray[Any], entries: list[str], heading: str, at: int) -> NDArray[Any]:
+    """Complete years such as 94, or ask how. A model's years pass, which count on from 0 or 1."""
+    name, units = split_units(heading)
+    is_short = np.array([bool(re.match(r"\d\d?(?!\d)", entry)) for entry in entries])
+    if first := re.fullmatch(r"century from (\d{1,4})", units):
+        return np.where(is_short, int(first[1]) + (years - int(first[1])) % 100, years)
+    rises = np.diff(np.unique(years))
+    lowest = entries[years.argmin()]
+    is_count = years.min() < 2 and not re.match(r"0\d", lowest) and rises.max(initial=0) <= 10
+    is_mixed = is_short.any() and rises.max(initial=0) > 1800  # 98 and then 1999
+    is_open = is_short.all() and (not is_count or name.lower() == "yy")
+    if (is_open or is_mixed) and not _SPEAKS_OF_YEARS.search(heading):
+        wanted = f"{name or at + 1} [century from"
+        raise XretError(
+            f"years such as {entries[is_short.argmax()]!r} leave the century open. If they lie in "
+            f"1950 to 2049, pass time='{wanted} 1950]'. If they are whole as they stand, as in a "
+            f"model's run, pass time='{wanted} 0]'."
+        )
+    return years
 
 
 def _check_forwards(table: Table, heading: str, is_named: bool, remarks: Remarks) -> None:

@@ -1,6 +1,7 @@
 """Tell the columns that hold series from those that only label, date or grade the rows."""
 
 import re
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ class LeftOut(NamedTuple):
     #: Whether it still counts when the series are named. A column that is left out for its values
     #: does, so that "the second series" is the same column in every file of one form.
     is_counted: bool = True
+    #: Whether little but its values spoke against it, so that the user should be warned.
+    is_guess: bool = False
 
 
 def left_out(
@@ -39,11 +42,13 @@ def left_out(
     continues = np.ones(len(order) - 1, dtype=bool)
     for label in labels:
         continues &= np.diff(label[order]) == 0
-    found = {}
+    found: dict[int, LeftOut] = {}
+    series = None  # the heading of the nearest series to the left
     for i, (entries, name) in enumerate(zip(columns, names, strict=True)):
         if i in times.used or i in pivots:
             continue
-        could_be_a_month = not any(names) and 0 < i <= 12 < len(columns)
+        # With no header, a column for each month or day may hold anything.
+        could_be_a_month = not any(names) and (0 < i <= 12 < len(columns) or len(columns) > 31)
         is_for_text = not name or headings.is_remark(name) or headings.names_stations(name)
         if not any(entries) and is_for_text and not could_be_a_month:
             found[i] = LeftOut("", False)
@@ -57,9 +62,58 @@ def left_out(
             found[i] = why
         elif _is_the_date(entries[:_SAMPLE], times.time[:_SAMPLE]):
             found[i] = LeftOut("time")
-        elif not name and i - 1 not in times.used and not could_be_a_month and _is_code(entries):
-            found[i] = LeftOut("quality flags")
+        elif pivots and _describes_labels(entries, order, continues):
+            found[i] = LeftOut("identifiers")
+        elif (
+            not could_be_a_month and series is not None and (why := _grades(name, entries, series))
+        ):
+            found[i] = why
+        else:
+            series = name
     return found
+
+
+def _describes_labels(entries: list[str], order: NDArray[Any], continues: NDArray[Any]) -> bool:
+    """Whether each station has its own value throughout, as it has a number and an altitude."""
+    changes = np.diff(pd.factorize(np.array(entries, dtype=object))[0][order]) != 0
+    return (
+        all(entries)
+        and continues.sum() > 0.7 * len(order)
+        and changes.any()
+        and not changes[continues].any()
+    )
+
+
+def _grades(name: str, entries: list[str], series: str) -> LeftOut | None:
+    """A code follows its series, with no heading or with one built on the series': QRR after RR."""
+    series = headings.split_units(series)[0]
+    extends = series and name != series and (name.startswith(series) or name.endswith(series))
+    may_be = (extends and not name.endswith("]")) if name else entries[0].isdecimal()
+    if not may_be or _sameness(entries) < (0.5 if name else 0.75):
+        return None
+    is_switch = not name and sum(a != b for a, b in pairwise(entries)) <= 1  # to "provisional"
+    return LeftOut("quality flags") if is_switch else LeftOut("codes or counts", is_guess=True)
+
+
+def _sameness(entries: list[str]) -> float:
+    """Of small whole numbers, the share that the commonest has; 1 if they hardly ever change."""
+    values = roughly(entries) if len(set(entries)) <= 36 else np.empty(0)
+    values = values[(values > -9) & ~np.isin(values, (99, 999, 9999))]  # without any markers
+    if values.size < 24 or (values % 1).any() or values.min() < 0:
+        return 0
+    changes, most = (
+        np.count_nonzero(np.diff(values)),
+        np.unique(values, return_counts=True)[1].max(),
+    )
+    if changes and values.max() > 31:
+        return 0
+    return 1 if changes <= min(values.size / 20, 10) else most / values.size
+
+
+def may_be_no_series(name: str, entries: list[str]) -> bool:
+    """Whether a column that was kept looks like a code or a count. A measurement has units."""
+    is_tally = headings.may_be_tally(name) and not (roughly(entries) % 1 > 0).any()
+    return is_tally or (not headings.split_units(name)[1] and _sameness(entries) >= 0.5)
 
 
 def _judge_by_heading(
@@ -102,13 +156,6 @@ def _is_counter(entries: list[str]) -> bool:
     if not all(re.fullmatch(r"\d{1,15}", entry, re.ASCII) for entry in entries):
         return False
     return set(np.diff(np.array(entries, dtype="int64"))) in ({0}, {1}, set())
-
-
-def _is_code(entries: list[str]) -> bool:
-    """A single digit that changes at most once, as from "definitive" to "provisional"."""
-    if len(entries) < 24 or not set(entries) <= set("0123456789"):
-        return False
-    return bool(np.count_nonzero(np.diff(np.array(entries, dtype=int))) <= 1)
 
 
 def _is_the_date(entries: list[str], time: NDArray[Any]) -> bool:

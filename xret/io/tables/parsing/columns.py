@@ -38,6 +38,7 @@ def _drop_coverage_rows(table: Table, remarks: Remarks) -> None:
         (len(a), len(b), a[0]) == (14, 13, b[0]) and all(map(str.isdecimal, b))
         for a, b in zip(values, coverage, strict=True)
     ):
+        table.dropped = table.line_numbers[1::2]
         table.rows, table.line_numbers = values, table.line_numbers[::2]
         remarks.notes.append("each year's second row, its coverage, left out")
 

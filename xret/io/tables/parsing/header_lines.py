@@ -6,7 +6,7 @@ from itertools import pairwise
 from xret.errors import XretError
 from xret.io.tables.parsing.columns import positions
 from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split_header, uncommented
-from xret.io.tables.parsing.rows import Table
+from xret.io.tables.parsing.rows import Table, is_prose
 from xret.io.tables.spelling.dates import read_month
 from xret.io.tables.spelling.headings import are_units, role_of
 from xret.io.tables.spelling.numbers import BLANK, is_number
@@ -214,6 +214,21 @@ def _with_units(name: str, units: str) -> str:
     # "BP" under "Year" makes it an age, but "MM" under "Month" adds nothing.
     is_time = len(name) > 1 and role_of(name) not in (None, "age", "date")
     return name if is_time and role_of(whole) != "age" else whole
+
+
+def unused_header_lines(table: Table, headings: list[str]) -> dict[int, list[str]]:
+    """Give the lines near the rows that have an entry for each column, and gave no heading."""
+    top, width, unused = table.line_numbers[0] - 1, len(headings), {}
+    texts = [i for i in range(top - 1, max(top - 40, -1), -1) if _has_text(table.sheet.lines[i])]
+    for i in texts[: 2 * _MAX_LINES + 1]:
+        ways = split_header(table.sheet.lines[i], table.layout.separator)
+        entries = next((way for way in ways if len(way) == width), None)
+        if entries is None or sum(map(bool, entries)) < 2 or is_prose(entries, table.layout):
+            break
+        pairs = [pair for pair in zip(entries, headings, strict=True) if not role_of(pair[1])]
+        if not all(entry.strip("()[] -") in heading for entry, heading in pairs):
+            unused[i + 1] = entries
+    return unused
 
 
 def caption(table: Table, lines: list[str]) -> str:

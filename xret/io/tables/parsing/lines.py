@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from xret.errors import XretError
-from xret.io.tables.parsing.fields import SEPARATORS
+from xret.io.tables.parsing.fields import SEPARATORS, is_comment
 from xret.io.tables.parsing.workbook import read_workbook
 
 # Hourly data of a century, or a thousand monthly series of four centuries, are within these.
@@ -35,6 +35,9 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 )
 _BLOCK_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+# A month in fixed widths, with no gaps: the station, year, month and element, and then for each
+# day five places for the value and three for its flags.
+_PACKED_MONTH = re.compile(r"(\w+)([12]\d{3})([01]\d)([A-Z][\w*#]{3})((?:[ \d-]{4}\d.{3}){31})")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class Sheet:
     lines: list[str]
     name: str = ""
     encoding_is_guessed: bool = False
+    #: The headings and the column that names the series, where the format itself fixes them.
+    headings: tuple[str, ...] = ()
+    pivot: str | None = None
 
 
 def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
@@ -58,7 +64,26 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
         texts = read_workbook(data, MAX_BYTES, MAX_LINES)
         return [Sheet(_to_lines(text), name) for name, text in texts.items()]
     text, guessed = _decode(data, encoding)
-    return [Sheet(_to_lines(text), encoding_is_guessed=guessed)]
+    lines = _to_lines(text)
+    return [_packed_months(lines) or Sheet(lines, encoding_is_guessed=guessed)]
+
+
+def _packed_months(lines: list[str]) -> Sheet | None:
+    """Part the fields of a file in the form of GHCN-Daily, which touch, by commas."""
+    if not any(_PACKED_MONTH.match(f"{line[:300]}   ") for line in lines[:50]):
+        return None
+    parted, begun = [], False
+    for number, line in enumerate(lines, 1):
+        # An editor may have trimmed the last flags, which are often blank.
+        match = _PACKED_MONTH.match(f"{line[:300]}   ")
+        if match and not line[match.end() :].strip():
+            values = (match[5][start : start + 5] for start in range(0, 248, 8))
+            line, begun = ",".join([*match.groups()[:4], *values]), True
+        elif match or (begun and not is_comment(line)):
+            raise XretError(f"line {number} is not 31 days in fixed widths. Download it again.")
+        parted.append(line)
+    headings = ("station", "year", "month", "element", *(f"day{day}" for day in range(1, 32)))
+    return Sheet(parted, headings=headings, pivot="element")
 
 
 def check_size(columns: int, entries: int) -> None:

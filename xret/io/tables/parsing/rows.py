@@ -29,6 +29,7 @@ class Table:
     header: list[str] | None = None
     header_at: int | None = None  # the header's position in `above`
     years: tuple[int, int] | None = None  # the span that a PSL file declares
+    dropped: list[int] = field(default_factory=list)  # the lines of rows that hold no data
     strays: list[int] = field(default_factory=list)  # the sheet's lines of numbers in no table
 
     def line(self, row: int) -> str:
@@ -45,11 +46,13 @@ def find_tables(sheet: Sheet, options: TableOptions) -> list[Table]:
     for table in tables:
         table.strays = strays
         first, last = table.line_numbers[0], table.line_numbers[-1]
-        if inside := strays[bisect(strays, first) : bisect(strays, last)]:
-            raise XretError(
-                f"line {inside[0]} is inside the table, but cannot be read as a row: "
-                f"{sheet.lines[inside[0] - 1].strip()[:60]!r}. Correct it, or put # before it."
-            )
+        for number in strays[bisect(strays, first) : bisect(strays, last)]:
+            stamp = split(line := sheet.lines[number - 1], layout.separator)[layout.column]
+            if not (stamp and BLANK.fullmatch(stamp)):  # a time of "NaN" only gets a warning
+                raise XretError(
+                    f"line {number} is inside the table, but cannot be read as a row: "
+                    f"{line.strip()[:60]!r}. Correct it, or put # before it."
+                )
     return tables
 
 
@@ -100,7 +103,7 @@ def _looks_like_data(fields: list[str], layout: Layout) -> bool:
     if others == [str(month) for month in range(1, 13)]:
         return False
     numbers = sum(map(is_number, others))
-    is_label = stamp != "" and not any(character.isdigit() for character in stamp[:40])
+    is_label = not BLANK.fullmatch(stamp) and not any(map(str.isdigit, stamp[:40]))
     return not is_label and numbers > len(others) / 2
 
 
@@ -108,14 +111,14 @@ def _without_prose(runs: list[Table]) -> list[Table]:
     """Take out the lines above the first table that only begin like rows, as a citation may."""
     usual = max(runs, key=lambda run: len(run.rows)).rows[-1] if runs else []
 
-    def is_prose(row: list[str]) -> bool:
+    def has_words(row: list[str]) -> bool:
         return any(
             is_number(number) and re.search(r"[^\W\d_]{2}", entry) and not BLANK.fullmatch(entry)
             for number, entry in zip(usual, row, strict=False)
             if not is_number(entry)
         )
 
-    while len(runs) > 1 and all(map(is_prose, runs[0].rows)):
+    while len(runs) > 1 and all(map(has_words, runs[0].rows)):
         prose, *runs = runs
         runs[0].above[:0] = [*prose.above, *map(prose.line, range(len(prose.rows)))]
     return runs
@@ -207,8 +210,23 @@ def _find_header(run: Table) -> None:
         run.header_at, run.header = whole[0]
     elif named and len(named[-1][1]) > max(1, width / 2 if separator == WHITESPACE else 0):
         run.header_at, run.header = named[-1]
-    elif nearest and _could_be_header(run.above[nearest[-1]], candidates[-1][1], run):
-        run.header_at, run.header = candidates[-1]
+    elif block := _header_block(candidates, run):
+        # Whatever its language, the main line is the lowest with a heading over the time.
+        headed = [(i, names) for i, names in block if len(names) == width and names[column]]
+        headed = [line for line in headed if not _looks_like_data(line[1], run.layout)]
+        run.header_at, run.header = (headed or block)[0]
+
+
+def _header_block(lines: list[tuple[int, list[str]]], run: Table) -> list[tuple[int, list[str]]]:
+    """Give the lines that could name the columns, upwards from the rows."""
+    width, block = len(run.rows[0]), []
+    for i, names in reversed(lines):
+        if _could_be_header(run.above[i], names, run):
+            block.append((i, names))
+        # A line of a stacked header may leave most columns empty.
+        elif run.layout.separator == WHITESPACE or len(names) != width or all(names):
+            break
+    return block
 
 
 def _names_time(names: list[str], column: int) -> bool:
@@ -218,7 +236,7 @@ def _names_time(names: list[str], column: int) -> bool:
 
 
 def _could_be_header(line: str, names: list[str], run: Table) -> bool:
-    """Judge the last line above the rows, where none has a known heading for the time."""
+    """Judge a line above the rows, where none has a known heading for the time."""
     width, column = len(run.rows[0]), run.layout.column
     if is_comment(line) or all(map(NUMBER.fullmatch, names)):
         return False
@@ -229,6 +247,10 @@ def _could_be_header(line: str, names: list[str], run: Table) -> bool:
             and sum(map(bool, names)) >= max(width - 1 - column, 1)
             and any(names[column + 1 :] or names)
         )
-    # Between spaces, a title may happen to have as many words as the table has columns.
-    is_prose = any(name.endswith((":", ",", ".")) or is_number(name) for name in names)
-    return 3 <= width == len(names) < 13 and not is_prose
+    return 3 <= width == len(names) < 13 and not is_prose(names, run.layout)
+
+
+def is_prose(names: list[str], layout: Layout) -> bool:
+    """Between spaces, a title may happen to have as many words as the table has columns."""
+    has_signs = any(name.endswith((":", ",", ".")) or is_number(name) for name in names)
+    return has_signs and layout.separator == WHITESPACE

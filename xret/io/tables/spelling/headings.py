@@ -8,7 +8,7 @@ from xret.io.tables.spelling.dates import without_accents
 
 _ROLES = {
     "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno"
-    r"|((age|year|yr|time)s?( \w+)? ?)(ad|ce|a d|c e|ad ce)",
+    r"|((age|year|yr|time)s?( \w+)? ?)(ad|ce|a d|c e|ad ce)|.+ century from \d{1,4}",
     "month": r"m|mm|mo|mn|mon|mnth|mth|months?|monat|maand|mois|mes|mese|seas|season",
     "day": r"d|dd|dy|da|day|tag|dag|jour|dia|giorno",
     "day of year": r"doy|yday|day ?of ?(the )?year|julian ?day|jday",
@@ -59,7 +59,10 @@ _STATION = re.compile(
 _IDENTIFIER = re.compile(r"\w*id|.*\b(id|code|no|nr|number)|unnamed \d+|row|record")
 _VARIABLE = re.compile(r"(variable|var|element|parameter|param|datatype|series) ?(id|name|code)?")
 _FLAG = re.compile(r".*(\bqc|flags?|\bflg|\battributes)\b.*")
-_CODE = re.compile(r"(q|qn|qa|qf) .+|qn|qa|qf|.*\b(qa|qf|quality|qual|status)\b.*")
+_CODE = re.compile(r"(q|qn|qa|qf) .+|qn|qa|qf|.*\b(qa|qf|qual|qualit\w*|status)\b.*")
+_TALLY = re.compile(
+    r"(n|no|nr|nb|num|number)( of)? ?(obs\w*|days?|values?|samples?|stations?|valid|miss\w*)|count"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -87,7 +90,10 @@ def are_units(line: Sequence[str]) -> bool:
     """Whether a line of a header gives units: at least half of those entries that name no time."""
     entries = [entry for entry in line if entry]
     entries = [entry for entry in entries if len(entry) < 3 or not role_of(entry)] or entries
-    return 2 * sum(_UNITS.fullmatch(entry) is not None for entry in entries) >= len(entries) > 0
+    # "wind(m/s)" is a name that has units.
+    bare = [entry.split("(")[0].strip() or entry for entry in entries]
+    found = [all(map(_UNITS.fullmatch, pair)) for pair in zip(entries, bare, strict=True)]
+    return 2 * sum(found) >= len(entries) > 0
 
 
 @lru_cache(maxsize=4096)
@@ -156,6 +162,11 @@ def is_flag(heading: str) -> bool:
 def may_be_flag(heading: str) -> bool:
     """As "Q_TG" and "Quality" may, but the discharge "Q_obs" too."""
     return bool(_CODE.fullmatch(words(heading)))
+
+
+def may_be_tally(heading: str) -> bool:
+    """As "ndays" and "Number of observations" may, which say how a value was made."""
+    return bool(_TALLY.fullmatch(words(heading)))
 
 
 def is_remark(heading: str) -> bool:
