@@ -159,7 +159,9 @@ def test_overlap_chooses_a_copy(run, refused, planted):
     later = planted.isel(time=slice(600, None)).copy(deep=True)
     later["index"][0] = 9
     later.to_netcdf("b.nc")
-    assert "--overlap first or --overlap last." in refused("transfer a.nc b.nc -o out.nc")
+    assert "--overlap mean, --overlap first or --overlap last." in refused(
+        "transfer a.nc b.nc -o out.nc"
+    )
     run("transfer a.nc b.nc --overlap first -o out.nc")
     check(planted.ret.transfer())
 

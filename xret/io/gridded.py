@@ -31,8 +31,9 @@ def detach(raw: xr.Dataset, source: Source, missing: Missing) -> xr.Dataset:
     for name, variable in raw.variables.items():
         clean = None
         if name not in describing and name not in raw.dims and variable.dtype.kind in "iuf":
-            invalid = _invalid(variable, missing, source, is_label=name in labels)
-            clean = partial(_cleaned, name, invalid, missing.infer)
+            own = missing.of(name)
+            invalid = _invalid(variable, own, source, is_label=name in labels)
+            clean = partial(_cleaned, name, invalid, own.infer)
             variable = variable.copy(deep=False)
             variable.attrs = invalid.unified_attrs(variable.attrs)
             variable.encoding[CHECKED] = True

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xret.errors import XretError, add_note
 from xret.io.grids import as_slice, conform
+from xret.series.means import mean_of_repeats
 from xret.time.dates import GREGORIAN, label
 from xret.time.stamps import read_stamps
 
@@ -31,6 +32,8 @@ def join(
     origin = np.repeat(ranked, [len(times[i]) for i in ranked])
     order = np.argsort(time, kind="stable")
     again = np.flatnonzero(np.diff(time[order]) == 0)
+    if again.size and overlap == "mean":
+        return mean_of_repeats(_take(whole, dim, order), dim)
     if again.size:
         earlier, later = order[again], order[again + 1]
         if overlap is None and (found := _first_difference(whole, dim, earlier, later)):
@@ -147,8 +150,8 @@ def _first_difference(
 def _differing(name: Hashable, stamp: str, first: str, second: str) -> XretError:
     where = f"twice in {first}" if first == second else f"in both {first} and {second}"
     return XretError(
-        f"{stamp} is {where}, with different values of {name!r}. Choose with overlap='first' or "
-        "overlap='last' (--overlap first). If the files are different runs, members or levels, "
+        f"{stamp} is {where}, with different values of {name!r}. Choose with overlap='mean', "
+        "overlap='first' or overlap='last'. If the files are different runs, members or levels, "
         "open them one by one and join them with xr.concat or xret.merge."
     )
 
