@@ -14,7 +14,9 @@ from xret.cli.console import say
 from xret.cli.parsing.syntax import Index, renamed_columns
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
+from xret.io.markers import Missing
 from xret.labelled.groups import padded, with_padding_noted
+from xret.preprocess.binning import bin_parts
 from xret.preprocess.regions import select_time
 from xret.time.decoding import dates_along
 from xret.time.dimension import find_dim, time_dim
@@ -36,6 +38,10 @@ class Inputs:
         self.files = [file for files in groups for file in files]
         given = {key: flags[key] for key in _SCOPED}
         given["columns"] = [self._split_columns(text) for text in flags["columns"]]
+        given["missing"] = [pair for pair in flags["missing"] if not self._is_series(pair[0])]
+        by_series = [{key: values} for key, values in flags["missing"] if self._is_series(key)]
+        #: The markers of single series, which go to every file.
+        self.markers = Missing.parse(by_series)
         self._scopes = {
             key: [(self._scope(key, pattern), value) for pattern, value in given[key]]
             for key in _SCOPED
@@ -62,15 +68,21 @@ class Inputs:
         variable, files = self._of_index[index]
         return variable, self._merged(self._parts([(None, files)])) if files else None
 
-    def _parts(self, named: Sequence[tuple[str | None, list[Path]]]) -> list[xr.Dataset]:
-        """Open files with the same options together, since they may continue each other."""
+    def groups(self, named: Sequence[tuple[str | None, list[Path]]] = ()) -> list[Any]:
+        """Pairs of options and the files that have them, which may continue each other."""
         has_tables = any(map(io.is_table, self.files))
         groups: dict[str, tuple[dict[str, Any], list[Path]]] = {}
-        for name, files in named:
+        for name, files in named or self._named:
             for file in files:
                 options = self._options(file, has_tables) | {"name": name}
+                options["missing"] = self.markers.beside(options.get("missing"))
                 groups.setdefault(repr(options), (options, []))[1].append(file)
-        return [part for options, files in groups.values() for part in self._open(files, options)]
+        return list(groups.values())
+
+    def _parts(self, named: Sequence[tuple[str | None, list[Path]]]) -> list[xr.Dataset]:
+        return [
+            part for options, files in self.groups(named) for part in self._open(files, options)
+        ]
 
     def _open(self, files: list[Path], options: dict[str, Any]) -> list[xr.Dataset]:
         try:
@@ -84,6 +96,8 @@ class Inputs:
             raise
         if "xret_format" in parts[0].attrs and "target" in parts[0].coords:
             raise XretError(f"{files[0]} is a result of xret, not data. Draw it with 'xret plot'.")
+        if step := self._flags["bin"]:
+            parts = bin_parts(parts, step, self._flags["dim"])
         for part in parts:
             self.say_inferred(part)
         return parts
@@ -128,6 +142,12 @@ class Inputs:
     def _inputs_matching(self, pattern: str) -> set[Path]:
         files = {file.resolve() for file in io.expand(pattern)}
         return files & {file.resolve() for file in self.files}
+
+    def _is_series(self, key: str | None) -> bool:
+        """In ``--missing KEY=99``, whatever names no input names a series."""
+        with suppress(XretError):
+            return key is not None and not self._inputs_matching(key)
+        return True
 
     def _split_columns(self, text: str) -> tuple[str | None, dict[str, str]]:
         """Take an input's name off the front of ``FILE:soi,enso=Nino34``."""
