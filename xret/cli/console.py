@@ -13,8 +13,12 @@ import click
 from xret.text import printable_lines
 
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
-_LIST = rf"""\[(?:{_STRING}|[^\]"'])*\]"""
-_VALUE = rf"(?:{_STRING}|{_LIST}|xret\.Model\(\.\.\.\)|True|False|None|-?\d+(?:\.\d+)?)"
+_PLAIN_LIST = rf"""\[(?:{_STRING}|[^\]"'{{])*\]"""
+_DICT = rf"""\{{(?:{_STRING}|[^}}"'])*\}}"""
+_LIST = rf"""\[(?:{_STRING}|{_DICT}|[^\]"'{{])*\]"""
+_PAIR = re.compile(rf"({_STRING}|\d+): ({_STRING}|{_PLAIN_LIST}|[^,}}]+)")
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+_VALUE = rf"(?:{_STRING}|{_LIST}|{_DICT}|xret\.Model\(\.\.\.\)|True|False|None|{_NUMBER})"
 _KEYWORD = re.compile(rf"(?<![^\s(])([a-z]+)=({_VALUE})?(?!\w)")
 _SPELLINGS = {
     "alpha=None": "--no-marks",
@@ -33,6 +37,8 @@ _CURES = {
     r"(?:ds\.ret| )?\.(map|matrix|network|series)\(\)": r" --kind \1",
     r"(?<!\S)(?:ds\.ret\.|\.)?(transfer|budget|specific|fit)\(\)": r"'xret \1'",
     r"(needs the equations as \S+), not None": r"\1",
+    r"ds\.ret\.bin\(([^)]+)\)": r"bin=\1",
+    r"use xret\.inspect": "use 'xret inspect'",
     r"for example with ds\.resample\(.*\)\.mean\(\)": "with xarray's resample or with cdo",
     r"name= names a file's only variable, but (.*) Leave it out, and use ds\.rename": (
         r"NAME= names a file's only variable, but \1 Leave it out, and use --variables"
@@ -57,20 +63,44 @@ def as_flags(message: str, flags: Collection[str], arguments: Collection[str] = 
     'Give --robust or --no-errors.'
     >>> as_flags('Use method="linear", or a lower drift=.', {"--method", "--drift"})
     'Use --method linear, or a lower --drift.'
+    >>> as_flags("Pass missing=[-9, {'a b': [1, 'none'], 'c': 2}].", {"--missing"})
+    "Pass --missing -9 --missing 'a b=1,none' --missing c=2."
+    >>> as_flags("Pass columns={2: 'x', 3: 'y'}.", {"--columns"})
+    'Pass --columns x=2 --columns y=3.'
     """
 
     def respell(match: re.Match[str]) -> str:
-        name, value = match[1], _as_typed(match[2] or "")
+        name, values = match[1], _as_words(match[1], match[2] or "")
+        value = values[0]
         switches = {"True": f"--{name}", "False": f"--no-{name}"}
         flag = switches.get(value, _RENAMED.get(name, f"--{name}"))
         typed = any("=" in each and message.startswith(each, match.start()) for each in arguments)
         if flag not in flags or typed:
             return match[0]
-        return _SPELLINGS.get(match[0], flag if value in switches else f"{flag} {value}".strip())
+        each = " ".join(f"{flag} {value}".strip() for value in values)
+        return _SPELLINGS.get(match[0], flag if value in switches else each)
 
     for python, shell in _CURES.items():
         message = re.sub(python, shell, message)
     return _KEYWORD.sub(respell, message)
+
+
+def _as_words(name: str, value: str) -> list[str]:
+    """A Python value as words of the shell: one, and one more for each entry of a dict."""
+    tokens = re.findall(rf"{_STRING}|{_DICT}|.", value)
+    words = [_as_typed("".join(token for token in tokens if not token.startswith("{")))]
+    for key, entry in _PAIR.findall("".join(token for token in tokens if token.startswith("{"))):
+        left, right = (key, entry) if name == "missing" else (entry, key)
+        words.append(shlex.quote(f"{_bare(left)}={_bare(right)}"))
+    return list(filter(None, words)) or [""]
+
+
+def _bare(value: str) -> str:
+    """A Python string, number or list without its quotes and brackets."""
+    items = re.findall(rf"{_STRING}|[^\s,\[\]]+", value)
+    items = [item[1:-1] if re.fullmatch(_STRING, item) else item for item in items]
+    is_list = value.startswith("[")  # of names, which the flags read as a row of CSV
+    return ",".join(f'"{item}"' if is_list and "," in item else item for item in items)
 
 
 def _as_typed(value: str) -> str:
@@ -79,9 +109,7 @@ def _as_typed(value: str) -> str:
     >>> _as_typed("[-1, 'none']"), _as_typed("'year [BP]'"), _as_typed("['Depth water', 'site']")
     ('-1,none', "'year [BP]'", "'Depth water,site'")
     """
-    items = re.findall(rf"{_STRING}|[^\s,\[\]]+", value)
-    text = ",".join(item[1:-1] if re.fullmatch(_STRING, item) else item for item in items)
-    return shlex.quote(text) if text else ""
+    return shlex.quote(text) if (text := _bare(value)) else ""
 
 
 @contextmanager

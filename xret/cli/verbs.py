@@ -68,6 +68,9 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
     delivery = Delivery(verb, flags, protected)
     with computer(flags["threads"], flags["workers"], flags["scheduler"]) as machine:
         ds, where = prepare(inputs, flags, machine)
+        inputs.markers.check_names()
+        if flags["bin"] and ": bin(" not in str(ds.attrs.get("history")):
+            raise XretError("--bin found no input with a time. Name that dimension with --dim.")
         result = getattr(ds.ret, verb)(flags["variables"], where=where, **options)
         dim = result.attrs["xret_dim"]
         if not flags["anomalies"] or flags["no_cycle"]:

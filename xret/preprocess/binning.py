@@ -20,7 +20,7 @@ from xret.time import dates
 from xret.time.axis import read_axis
 from xret.time.calendars import FIXED_UNITS, SECOND, UNITS
 from xret.time.decoding import decode_time
-from xret.time.dimension import find_dim
+from xret.time.dimension import find_dim, time_dim
 from xret.time.stamps import Stamps, read_stamps
 
 _STEP = re.compile(rf"(\d[\d.e+-]*|\.\d+)? ?(?:({'|'.join(UNITS)})s?)?")
@@ -82,7 +82,19 @@ def bin_times(ds: xr.Dataset, step: float | str, dim: Hashable | None = None) ->
         binned[name] = period_means(numbers.variables[name], dim, first, 1, note)
     binned = binned.reindex({dim: np.arange(time.size)}).assign_coords({dim: time})
     binned.attrs = add_history(ds.attrs, f"bin({step!r})")
+    binned.encoding = {key: value for key, value in ds.encoding.items() if key == "source"}
     return binned
+
+
+def bin_parts(
+    parts: list[xr.Dataset], step: float | str, dim: Hashable | None = None
+) -> list[xr.Dataset]:
+    """Bin the records that are about to be merged. One with no time, as a mask is, stays whole."""
+    axes = [dim if dim in part.dims else time_dim(part) for part in parts]
+    return [
+        bin_times(part, step, axis) if axis is not None else part
+        for part, axis in zip(parts, axes, strict=True)
+    ]
 
 
 def _own_unit(ds: xr.Dataset, dim: Hashable, step: Step) -> str | None:
@@ -129,7 +141,7 @@ def _of_numbers(stamps: Stamps, step: Step) -> tuple[NDArray[np.int64], NDArray[
         if step.unit != stamps.unit:
             raise XretError(
                 f"{stamps.variable.dims[0]!r} holds no dates, so it has no steps of {step}. "
-                f"Give a number in its own unit; it runs from {stamps.text(0)} to {stamps.text(-1)}."
+                f"It runs from {stamps.text(0)} to {stamps.text(-1)}: give a number in that unit."
             )
         size /= abs(stamps.scale)  # 100 years are 0.1 ka
     # 0.3 belongs to the step that begins there, though 0.3 / 0.1 is 2.9999999999999996.

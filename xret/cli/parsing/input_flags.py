@@ -6,11 +6,25 @@ from xret.cli.parsing import syntax
 from xret.cli.parsing.flags import choice, flag, sel, switch
 
 
-def preparation_flags() -> list[click.Option]:
+def joining_flags() -> list[click.Option]:
+    """The flags that bring the inputs to one step."""
     return [
+        flag(
+            "--bin",
+            "Average each input over regular steps: month, '10 days', 0.5.",
+            type=syntax.STEP,
+        ),
+        switch("--resample", "Average finer inputs to the coarsest one: days to months."),
+    ]
+
+
+def preparation_flags() -> list[click.Option]:
+    binning, resampling = joining_flags()
+    return [
+        binning,
         flag("--start", "First period to use: 1980, 1980-06 or 1980-06-30.", metavar="DATE"),
         flag("--end", "Last period to use, included.", metavar="DATE"),
-        switch("--resample", "Average finer inputs to the coarsest one: days to months."),
+        resampling,
         sel(),
         flag(
             "--index",
@@ -48,10 +62,15 @@ def reading_flags() -> list[click.Option]:
             type=syntax.PIVOT,
             multiple=True,
         ),
-        flag("--missing", "More missing-value marks, or none.", type=syntax.MISSING, multiple=True),
+        flag(
+            "--missing",
+            "More marks of missing values, or none. For one series: GUST=99. Repeatable.",
+            type=syntax.MISSING,
+            multiple=True,
+        ),
         flag("--table", "Which table or sheet to read.", type=syntax.TABLE, multiple=True),
         flag("--decimal", "A table's decimal mark.", type=syntax.DECIMAL, multiple=True),
         flag("--encoding", "A table's encoding: cp1250.", type=syntax.ENCODING, multiple=True),
         flag("--dayfirst/--no-dayfirst", "Whether 01/02/2000 is 1 February."),
-        choice("--overlap", "first last", "Which file's copy of a repeated step to keep."),
+        choice("--overlap", "first last mean", "What to keep of a time that is repeated."),
     ]

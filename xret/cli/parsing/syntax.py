@@ -156,6 +156,13 @@ def _table(text: str) -> int | str:
     return int(text) if text.lstrip("-").isdecimal() else text
 
 
+def _step(text: str) -> str:
+    from xret.preprocess.binning import Step
+
+    Step.parse(text)
+    return text
+
+
 def _columns(text: str) -> str:
     renamed_columns(text)
     return text
@@ -240,6 +247,7 @@ TIME = Parsed(_scoped(str), "[FILE=]NAME", "a column or a variable")
 PIVOT = Parsed(_scoped(_names), "[FILE=]NAMES", "a column, or several with commas between them")
 # Only the inputs can tell a file in front of the names from a name with a colon in it.
 COLUMNS = Parsed(_columns, "[FILE:][NEW=]OLD,...", "names, such as soi,enso=Nino34")
-MISSING = Parsed(_scoped(lambda text: text.split(",")), "[FILE=]VALUES", "values")
+MISSING = Parsed(_scoped(lambda text: text.split(",")), "[FILE=|SERIES=]VALUES", "values")
+STEP = Parsed(_step, "STEP", "a unit of time, a multiple of one, or a number")
 DECIMAL = Parsed(_scoped(str), "[FILE=]MARK", "a point or a comma")
 ENCODING = Parsed(_scoped(str), "[FILE=]NAME", "an encoding")
