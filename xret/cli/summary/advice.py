@@ -11,7 +11,7 @@ from xret.cli.summary.cures import Run, cure
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
 from xret.results.significance import has_memory
-from xret.text import printable
+from xret.text import listing, printable
 
 _REASONS = {
     "no_data": "no step has all its values, as over land",
@@ -28,26 +28,67 @@ _REASONS = {
     "missing_past": "many steps follow a long gap, so their past cannot be allowed for",
     "no_logarithm": "the step is too long for the exponential scheme",
 }
-#: On a map these are normal, as over land or sea ice. They need a cure only if nothing is left.
-_WHEN_EVERYWHERE = {
-    Flag.NO_DATA: "If a variable is missing throughout, name the others with --variables.",
-    Flag.CONSTANT: "Name the others with --variables.",
-}
+_NO_ESTIMATE = "There is no estimate at all, so nothing was written: "
 
 
 def check_estimates(result: xr.Dataset, causes: Causes) -> None:
     """Raise if the result holds no estimate at all."""
+    if not result["flag"].size:
+        names = causes.empty()
+        dims = listing(dim for dim, size in result["flag"].sizes.items() if not size)
+        reason = f"{_subject(names, 'has', 'have')} no values, since {dims} has length 0"
+        raise XretError(f"{_NO_ESTIMATE}{reason}. {_the_others(names, causes)}".rstrip())
     flag = result["flag"].chunk("auto")
     if not ((flag & int(FATAL)) != 0).all().compute(scheduler=dask.get):
         return
     sentences = []
     for bit in sorted(Flag, key=lambda bit: bit == Flag.NO_DATA):
-        if bit & FATAL and ((flag & int(bit)) != 0).any().compute(scheduler=dask.get):
-            reason = _reason(bit, result, causes).removesuffix(", as over land")
-            advice = _WHEN_EVERYWHERE.get(bit) or _cure(bit, result, causes)
+        if bit & FATAL and (raised := _raised(result, bit)):
+            reason, advice = _blame(bit, result, causes, raised)
             sentences.append(f"{reason} ({_name(bit)}). {advice}".rstrip())
-    cause = " Elsewhere ".join(sentences)
-    raise XretError(f"There is no estimate at all, so nothing was written: {cause}")
+    raise XretError(_NO_ESTIMATE + " Elsewhere ".join(sentences))
+
+
+def _raised(result: xr.Dataset, bit: Flag) -> list[Hashable]:
+    """The targets that have a flag anywhere."""
+    hits = (result["flag"].chunk("auto") & int(bit)) != 0
+    anywhere = hits.any([dim for dim in hits.dims if dim != "target"]).compute(scheduler=dask.get)
+    return result["target"].values[anywhere.values].tolist()
+
+
+def _blame(
+    bit: Flag, result: xr.Dataset, causes: Causes, targets: list[Hashable]
+) -> tuple[str, str]:
+    """Give the reason for a fatal flag, with the variables behind it, and the advice."""
+    reason, advice = _REASONS[_name(bit)], _cure(bit, result, causes)
+    if bit in (Flag.NO_DATA, Flag.TOO_FEW_SAMPLES):
+        shares = causes.shares_present()
+        if names := [name for name, share in shares.items() if not share]:
+            return f"{_subject(names, 'is', 'are')} missing throughout", _the_others(names, causes)
+        sparsest = min(shares, key=shares.__getitem__)
+        if bit == Flag.NO_DATA:
+            reason = f"no step has values of {listing(shares)} at both its ends"
+        if shares[sparsest] < 1:
+            reason += f"; {str(sparsest)!r} has the fewest, {shares[sparsest]:.0%} of its own"
+            return reason, advice or _the_others([sparsest], causes)
+        return (reason if bit == Flag.NO_DATA else f"{reason} of {listing(targets)}"), advice
+    if bit == Flag.CONSTANT and (names := causes.constant(result["flag"])):
+        return f"{_subject(names, 'is', 'are')} constant", _the_others(names, causes)
+    if bit == Flag.COLLINEAR and (names := causes.collinear(result["flag"])):
+        if len(names) > 1:
+            return f"{listing(names)} are collinear", _the_others(names[-1:], causes)
+        reason = f"{listing(names)} takes so few values that its terms are collinear"
+        return reason, advice
+    return f"{reason}, in the equation of {listing(targets)}", advice
+
+
+def _subject(names: list[Hashable], one: str, several: str) -> str:
+    return f"{listing(names)} {one if len(names) == 1 else several}"
+
+
+def _the_others(names: list[Hashable], causes: Causes) -> str:
+    others = [str(name) for name in causes.state if name not in names]
+    return f"Name the others, with variables={others}." if len(others) > 1 else ""
 
 
 def flags(result: xr.Dataset, causes: Causes | None, said: str = "") -> str:
@@ -120,8 +161,9 @@ def _targets(counts: xr.DataArray, counted: bool) -> str:
 
 def _reason(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:
     if bit == Flag.CONSTANT and causes and (names := causes.constant(result["flag"])):
-        verb = "is" if len(names) == 1 else "are"
-        return f"{' and '.join(repr(str(name)) for name in names)} {verb} constant"
+        return f"{_subject(names, 'is', 'are')} constant"
+    if bit == Flag.NO_DATA and causes and (names := causes.fields(result["flag"])):
+        return f"{listing(names, 'or')} is missing, as over land"
     return _REASONS[_name(bit)]
 
 

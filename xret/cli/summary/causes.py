@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.core.flags import Flag
+from xret.core.flags import SOUND_PIVOT, Flag
 from xret.errors import XretError, XretWarning
 
 #: The options that choose the samples, which a second look must share with the result.
 _SAMPLING = ("dim", "over", "window", "stride", "dt")
 #: In snapshots of a smooth system the drift explains nearly all of each change.
 _SMOOTH = 0.9
+#: A polynomial of degree 4, as the conditional means are, needs more distinct values than this.
+_FEW_VALUES = 4
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,37 @@ class Causes:
     where: Any
     options: Mapping[str, Any]
 
+    def empty(self) -> list[Hashable]:
+        """The variables that lie along a dimension of length 0."""
+        return [name for name in self.state if not self.state[name].size]
+
+    def fields(self, flag: xr.DataArray) -> list[Hashable]:
+        """The variables that differ from one cell of the result to the next."""
+        return [name for name in self.state if set(flag.dims) & set(self.state[name].dims)]
+
+    def shares_present(self) -> dict[Hashable, float]:
+        """The share of each variable's values that is not missing. This reads them all again."""
+        shares = self.state.notnull().mean().compute()
+        return {name: float(shares[name]) for name in self.state}
+
+    def collinear(self, flag: xr.DataArray) -> list[Hashable]:
+        """In the first such cell: variables that add up to a constant, or one with few values."""
+        state, _ = self._at_first(((flag & int(Flag.COLLINEAR)) != 0).any("target").compute())
+        names = list(state)
+        values = state.to_dataarray().values.reshape(len(names), -1).astype(float)
+        values = values[:, np.isfinite(values).all(axis=0)]
+        if values.shape[1] <= len(names) or not values.std(axis=1).all():
+            return []
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(values)))
+        if variances[0] < SOUND_PIVOT:
+            return [names[i] for i in np.flatnonzero(abs(directions[:, 0]) > 0.01)]
+        counts = [np.unique(series).size for series in values]
+        return [names[np.argmin(counts)]] if min(counts) <= _FEW_VALUES else []
+
     def constant(self, flag: xr.DataArray) -> list[Hashable]:
         """The variables that are constant in the first cell that has that flag."""
         flagged = ((flag & int(Flag.CONSTANT)) != 0).any("target").compute()
-        fields = [name for name in self.state if set(flagged.dims) & set(self.state[name].dims)]
+        fields = self.fields(flag)
         only_cells = set(flagged.dims) <= set(self.state.dims) - {self.options["dim"]}
         if only_cells and len(fields) == 1 and not flagged.all():
             return fields  # an index is the same in every cell; this spares a pass over the files
