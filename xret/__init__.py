@@ -14,6 +14,7 @@ from xret.version import __version__
 if TYPE_CHECKING:
     from xret import models, plot, tutorial, validation
     from xret.io import merge, open_dataset
+    from xret.io.inspection import inspect
     from xret.models import Model
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "XretError",
     "XretWarning",
     "__version__",
+    "inspect",
     "merge",
     "models",
     "open_dataset",
@@ -34,6 +36,7 @@ __all__ = [
 # Loaded on first use, so that importing xret costs next to nothing.
 _HOMES = {
     "Model": "xret.models",
+    "inspect": "xret.io.inspection",
     "merge": "xret.io",
     "open_dataset": "xret.io",
 }

@@ -14,6 +14,7 @@ import click
 
 from xret.cli import console
 from xret.cli.demo import demo
+from xret.cli.inspection import inspect
 from xret.cli.pictures import plot
 from xret.cli.validate import validate
 from xret.cli.verbs import budget, fit, specific, transfer
@@ -32,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[transfer, budget, specific, fit, plot, validate, demo],
+    commands=[transfer, budget, specific, fit, inspect, plot, validate, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="xret %(version)s")
