@@ -170,3 +170,11 @@ def test_files_that_overlap_are_refused_together_until_averaged(tmp_path):
     assert ds.sst.chunks
     assert_array_equal(ds.sst[:, 0], [1, 3.5, 6, 7])
     assert_array_equal(ds.time, MONTHS[:4])
+
+
+def test_the_step_of_a_file_that_repeats_a_time(tmp_path):
+    field(np.arange(4.0)[:, None], [0, 2, 2, 4]).to_netcdf(tmp_path / "a.nc")
+    lines = shown(xret.inspect(tmp_path / "a.nc"))
+    assert "a step of 2, with none absent" in lines
+    assert "overlap='mean'" in lines[-1]
+    assert_array_equal(xret.open_dataset(tmp_path / "a.nc", overlap="mean").sst[:, 0], [0, 1.5, 3])

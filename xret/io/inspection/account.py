@@ -107,8 +107,8 @@ class Account:
             "Contents": self.contents,
             "Left out": self.left_out,
             "Inferred": self.notes,
-            "Doubts": [f"- {reword(_sentence(doubt))}" for doubt in self.doubts],
-            "Refused": [reword(_sentence(self.refusal))] if self.refusal else [],
+            "Doubts": [f"- {reword(_sentence(doubt, self.title))}" for doubt in self.doubts],
+            "Refused": [reword(_sentence(self.refusal, self.title))] if self.refusal else [],
         }
         lines = [self.title]
         for heading, section in sections.items():
@@ -122,6 +122,7 @@ def number(value: Any) -> str:
     return text if len(text) <= 12 else f"{value:.7g}"
 
 
-def _sentence(text: str) -> str:
-    first, _, _ = text.partition(" ")
-    return text if "=" in first else text[:1].upper() + text[1:]
+def _sentence(text: str, title: str) -> str:
+    """Begin with a capital, unless the first word is an option or the file's name."""
+    is_word = re.match(r"[a-z]+[ (]", text) and not text.startswith(f"{title} ")
+    return text[0].upper() + text[1:] if is_word else text

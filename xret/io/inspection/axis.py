@@ -26,24 +26,25 @@ def describe_time(account: Account, ds: xr.Dataset, dim: Hashable, advise: bool 
     first, last = (
         _stamp(stamps, row) for row in (stamps.numbers.argmin(), stamps.numbers.argmax())
     )
-    count, distinct = stamps.numbers.size, np.unique(stamps.numbers).size
+    rows = np.sort(np.unique(stamps.numbers, return_index=True)[1])
+    count, distinct = stamps.numbers.size, rows.size
     repeats = f", of which {count - distinct:,} repeat an earlier one" * (distinct < count)
     account.time.append(f"{count:,} time{'s' * (count > 1)} from {first} to {last}{repeats}")
     account.time.append(_kind(stamps))
-    if distinct < 2 or (distinct < count and not advise):
+    if distinct < 2:
         return
+    # Repeated dates are settled, or refused, when the file is joined.
+    if advise and distinct < count and stamps.calendar is None:
+        account.doubts.append("Some times repeat. To average them, pass overlap='mean'.")
     try:
-        axis = read_axis(ds, dim)
+        axis = read_axis(ds.isel({dim: rows}), dim)
     except XretError as error:
         account.time.append("no regular step")
-        if advise and distinct < count:
-            account.doubts.append("Some times repeat. To average them, pass overlap='mean'.")
-        elif advise:
-            account.doubts.append(
-                str(error) if stamps.variable.dtype.kind in "US" else _bin(stamps)
-            )
+        is_text = stamps.variable.dtype.kind in "US"
+        if advise:
+            account.doubts.append(str(error) if is_text else _bin(stamps))
         return
-    absent = int(axis.position[-1]) + 1 - count
+    absent = int(axis.position[-1]) + 1 - distinct
     account.time.append(f"a step of {axis.step}, with {f'{absent:,}' if absent else 'none'} absent")
 
 
