@@ -81,7 +81,7 @@ CASES = [
         "collinear",
         short(400) | {"e": 2 * red(0.5)},
         "transfer",
-        "a near copy",
+        "'a' and 'e' are collinear",
         "--variables a,b,c,d",
     ),
     ("collinear", pair(1.0 * (red(0.5) > 0)), "transfer", f"{LINEAR} if a variable takes", LINEAR),
