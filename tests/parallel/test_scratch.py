@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import numpy as np
 import pytest
 
 from xret import XretError
-from xret.parallel import scratch
+from xret.parallel import lending, scratch
 from xret.parallel.chunks import whole_series
 
 pytestmark = pytest.mark.usefixtures("small_slabs")
@@ -132,9 +133,55 @@ def test_without_positioned_reads_and_writes_as_on_windows(field, monkeypatch):
 
 
 def test_a_file_that_cannot_reach_a_worker_is_never_read_as_empty(monkeypatch):
-    monkeypatch.delattr(scratch.reduction, "DupFd", raising=False)
+    monkeypatch.delattr(lending.reduction, "sendfds", raising=False)
     with scratch.Scratch("name", None, 0).writing() as file:
         sent = pickle.dumps(file)
     del file
     with pytest.raises(XretError, match="Client before calling xret"):
         pickle.loads(sent).read(0, np.empty(1))
+
+
+def eventually(condition):
+    """Wait for another thread or process. The limit only keeps a failure from hanging."""
+    for _ in range(600):
+        gc.collect()
+        if condition():
+            return True
+        time.sleep(0.05)
+    return False
+
+
+@linux
+def test_a_file_sent_often_is_open_once_and_goes_though_nobody_received_it(folder, monkeypatch):
+    monkeypatch.setattr(lending, "_SECONDS_KEPT", 0.1)
+    with scratch.Scratch("name", str(folder), 0).writing() as file:
+        sent = [pickle.dumps(file) for _ in range(300)]
+    assert len(open_in(folder)) == 1
+    assert pickle.loads(sent[0]) is file
+    del file
+    assert eventually(lambda: not open_in(folder))
+
+
+@linux
+def test_a_worker_keeps_the_copy_for_results_that_it_spilled_to_disk(field, folder, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(lending, "_SECONDS_KEPT", 0.1)
+    data = blocks(field)
+    graph = dict(data.__dask_graph__())
+    (gate,) = (key for key in graph if key[0].startswith("gate-"))
+    options = {"processes": False, "dashboard_address": "127.0.0.1:0", "host": "tcp://127.0.0.1"}
+    options |= {"local_directory": folder / "worker", "memory_limit": "4GB"}
+    with distributed.Client(n_workers=1, set_as_default=False, **options) as client:
+        held = client.get(graph, gate, sync=False)
+        distributed.wait(held)
+
+        def spill(dask_worker):
+            while dask_worker.data.fast:
+                dask_worker.data.evict()
+
+        client.run(spill)
+        time.sleep(4 * lending._PAUSE)
+        gc.collect()
+        assert open_in(folder) == [field.nbytes]
+        del held
+        assert eventually(lambda: not open_in(folder))

@@ -14,15 +14,14 @@ import weakref
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from multiprocessing import AuthenticationError, reduction
 from typing import Any
 
 import numpy as np
 
 from xret.errors import XretError
+from xret.parallel import lending
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_SECONDS_KEPT_BY_A_WORKER = 2
 
 _lock = threading.Lock()
 _being_written: "weakref.WeakValueDictionary[tuple, ScratchFile]" = weakref.WeakValueDictionary()
@@ -32,8 +31,8 @@ _by_identity: "weakref.WeakValueDictionary[str, ScratchFile]" = weakref.WeakValu
 class ScratchFile:
     """An open file that threads share, and that can be sent to another process of this machine."""
 
-    def __init__(self, descriptor: int | None, identity: str) -> None:
-        self._descriptor, self._identity = descriptor, identity
+    def __init__(self, descriptor: int | None, identity: str, scratch: "Scratch") -> None:
+        self.descriptor, self.identity, self.scratch = descriptor, identity, scratch
         self._starts: dict[Hashable, int] = {}
         self._end = 0
         self._lock = threading.Lock()
@@ -76,33 +75,24 @@ class ScratchFile:
             start, left = start + count, left[count:]
 
     def _usable(self) -> int:
-        if self._descriptor is None:
+        if self.descriptor is None:
             raise XretError(
                 "This result was set up for one machine, and its temporary copy of the input "
                 "cannot be shared among these workers. Create a dask.distributed.Client before "
                 "calling xret, or compute with threads."
             )
-        return self._descriptor
+        return self.descriptor
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Having no name, the file travels as an open descriptor."""
-        can_travel = self._descriptor is not None and hasattr(reduction, "DupFd")
-        return _received, (reduction.DupFd(self._usable()) if can_travel else None, self._identity)
+        address = None if self.descriptor is None else lending.lend(self)
+        return _received, (address, self.identity, self.scratch)
 
 
-def _received(parcel: Any, identity: str) -> ScratchFile:
+def _received(address: Any, identity: str, scratch: "Scratch") -> ScratchFile:
     """A failure is raised only when the file is used, where dask can report it as a task's."""
-    try:
-        descriptor = None if parcel is None else parcel.detach()
-    except (OSError, EOFError, AuthenticationError):
-        descriptor = None
     with _lock:
         known = _by_identity.get(identity)
-        if known is None:
-            return ScratchFile(descriptor, identity)
-    if descriptor is not None:
-        os.close(descriptor)
-    return known
+        return known or ScratchFile(lending.fetch(address, identity), identity, scratch)
 
 
 def _bytes(values: np.ndarray) -> memoryview:
@@ -135,19 +125,13 @@ class Scratch:
             yield file
         except OSError as error:
             raise XretError(self._explain(error, folder)) from error
-        if not self.in_calling_process:
-            # A worker process drops each result once it is sent. Without this reference it would
-            # open a new file for every chunk, and there is a limit to open files.
-            keeper = threading.Timer(_SECONDS_KEPT_BY_A_WORKER, lambda: file)
-            keeper.daemon = True
-            keeper.start()
 
     def _open(self, folder: str) -> ScratchFile:
         # A worker cannot tell how much of the copy the other workers have written already.
         if self.in_calling_process and (free := shutil.disk_usage(folder).free) < self.needed:
             raise OSError(errno.ENOSPC, f"only {free / 1e9:.3g} GB are free")
         with tempfile.TemporaryFile(dir=folder, prefix="xret-") as file:
-            return ScratchFile(os.dup(file.fileno()), uuid.uuid4().hex)
+            return ScratchFile(os.dup(file.fileno()), uuid.uuid4().hex, self)
 
     def _explain(self, error: OSError, folder: str) -> str:
         size = f" ({self.needed / 1e9:.3g} GB)" if self.needed else ""

@@ -112,8 +112,11 @@ class _Field:
         return not (self.is_recut or self.is_repeated)
 
     def key(self, position: Position) -> tuple:
-        """The key of the task that puts a chunk aside."""
-        return (f"put-aside-{self.name}", *position)
+        """The key of the task that puts a chunk aside.
+
+        Like the gate's it holds the name of the copy, by which `lending` knows their results.
+        """
+        return (f"put-aside-{self.scratch.name}-{self.name}", *position)
 
     def turn(self, position: Position) -> tuple:
         """The key of an empty task that a block waits for.
