@@ -120,3 +120,9 @@ def test_no_room_for_the_file(folder):
     status, message = cut_short(folder, sabotage)
     assert status == 1
     assert message.startswith("Error: Cannot write out.nc")
+
+
+def test_workers_do_not_pass_over_an_unusable_tmpdir(refused, folder, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setenv("TMPDIR", str(folder / "coupled.csv" / "scratch"))
+    assert "scratch, which TMPDIR names" in refused("transfer planted.nc --workers 1 -o out.nc")

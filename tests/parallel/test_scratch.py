@@ -126,6 +126,14 @@ def test_a_folder_that_is_not_there(field, folder):
         data.compute()
 
 
+def test_a_tmpdir_that_is_not_there_is_not_passed_over(field, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
+    with dask.config.set({"temporary-directory": None}):
+        data = blocks(field)
+    with pytest.raises(XretError, match="absent, which TMPDIR names"):
+        data.compute()
+
+
 def test_without_positioned_reads_and_writes_as_on_windows(field, monkeypatch):
     monkeypatch.delattr(os, "pwrite", raising=False)
     monkeypatch.delattr(os, "preadv", raising=False)

@@ -4,9 +4,11 @@ import logging
 import multiprocessing
 import signal
 import sys
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -17,6 +19,7 @@ from dask.callbacks import Callback
 
 from xret.cli.console import progress_bar, say
 from xret.errors import XretError
+from xret.parallel.scratch import temporary_folder
 
 
 class Threads:
@@ -116,7 +119,11 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
 
 @_children_deaf_to_ctrl_c()
 def _local(distributed: ModuleType, workers: int, threads: int | None) -> Any:
+    with temporary_folder(dask.config.get("temporary-directory", None), "the input") as folder:
+        Path(folder).mkdir(parents=True, exist_ok=True)  # as dask's workers would
+        tempfile.TemporaryFile(dir=folder).close()
     return distributed.LocalCluster(
+        local_directory=folder,
         n_workers=workers,
         threads_per_worker=threads or max(1, dask.system.CPU_COUNT // workers),
         processes=True,

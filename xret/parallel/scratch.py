@@ -104,7 +104,7 @@ class Scratch:
     """Where one calculation keeps its copy. No file exists until a task asks for it."""
 
     name: str
-    folder: str | None  # None is the system's temporary folder
+    folder: str | None  # as dask's setting names it
     needed: int  # the bytes that are sure to be written
     caller: int = field(default_factory=os.getpid)
 
@@ -115,16 +115,13 @@ class Scratch:
     @contextmanager
     def writing(self) -> Iterator[ScratchFile]:
         """This process's file, which is opened if nothing refers to one any more."""
-        folder = self.folder or tempfile.gettempdir()
         key = (self, os.getpid())  # a forked process must not write to its parent's file
-        try:
+        with temporary_folder(self.folder, "the input", self.needed) as folder:
             with _lock:
                 file = _being_written.get(key)
                 if file is None:
                     file = _being_written[key] = self._open(folder)
             yield file
-        except OSError as error:
-            raise XretError(self._explain(error, folder)) from error
 
     def _open(self, folder: str) -> ScratchFile:
         # A worker cannot tell how much of the copy the other workers have written already.
@@ -133,12 +130,23 @@ class Scratch:
         with tempfile.TemporaryFile(dir=folder, prefix="xret-") as file:
             return ScratchFile(os.dup(file.fileno()), uuid.uuid4().hex, self)
 
-    def _explain(self, error: OSError, folder: str) -> str:
-        size = f" ({self.needed / 1e9:.3g} GB)" if self.needed else ""
+
+@contextmanager
+def temporary_folder(setting: str | None, copied: object, needed: int = 0) -> Iterator[str]:
+    """The folder for a copy, given dask's setting for it. A failure to write there is explained.
+
+    Python passes over a TMPDIR that it cannot use, and might fill a /tmp that is kept in memory.
+    """
+    folder = setting or os.environ.get("TMPDIR") or tempfile.gettempdir()
+    try:
+        yield folder
+    except OSError as error:
+        size = f" ({needed / 1e9:.3g} GB)" if needed else ""
+        origin = ", which TMPDIR names" if not setting and os.environ.get("TMPDIR") else ""
         full = error.errno in _NO_ROOM
-        return (
-            f"{'There is no room for' if full else 'Cannot write'} a temporary copy of the "
-            f"input{size} in {folder}: {error.strerror}. "
+        raise XretError(
+            f"{'There is no room for' if full else 'Cannot write'} a temporary copy of "
+            f"{copied}{size} in {folder}{origin}: {error.strerror}. "
             f"{'Free some space, or name' if full else 'Name'} another folder in the environment "
             "variable DASK_TEMPORARY_DIRECTORY or the dask setting temporary-directory."
-        )
+        ) from error
