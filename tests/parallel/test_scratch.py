@@ -181,7 +181,7 @@ def test_a_worker_keeps_the_copy_for_results_that_it_spilled_to_disk(field, fold
     options |= {"local_directory": folder / "worker", "memory_limit": "4GB"}
     with distributed.Client(n_workers=1, set_as_default=False, **options) as client:
         held = client.get(graph, gate, sync=False)
-        distributed.wait(held)
+        assert held.exception() is None
 
         def spill(dask_worker):
             while dask_worker.data.fast:
