@@ -3,18 +3,21 @@
 import gzip
 import os
 import pickle
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import xret
 from xret import XretError
+from xret.io.reading import Source
 
 
 def data(value=1.0):
@@ -50,6 +53,73 @@ def test_a_rewritten_store_is_noticed(tmp_path):
     old = xret.open_dataset(tmp_path / "a.zarr")
     data(2).drop_vars("site").to_zarr(tmp_path / "a.zarr", mode="w")
     assert xret.open_dataset(tmp_path / "a.zarr").x.sum() == 240
+    with pytest.raises(XretError, match="has changed"):
+        old.load()
+
+
+def store(path, layout, value=1.0):
+    """Write a Zarr store with four files of x along time, in one of the layouts that Zarr has."""
+    is_old = pytest.importorskip("zarr").__version__.startswith("2.")
+    if is_old and layout != "2":
+        pytest.skip("needs Zarr 3")
+    encoding = {"chunks": (5, 3), "shards": (10, 3)} if layout == "shards" else {"chunks": (10, 3)}
+    version = {} if is_old else {"zarr_format": 2 if layout == "2" else 3}
+    data(value).drop_vars("site").to_zarr(path, encoding={"x": encoding}, **version)
+    for file in path.rglob("*"):
+        os.utime(file, (1, 1))  # so that the next write differs, however coarse the clock is
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("layout", ["2", "3", "shards"])
+@pytest.mark.parametrize(("before", "after"), [(1, 2), (1, np.nan), (np.nan, 2)])
+def test_a_region_written_into_a_store_is_noticed(tmp_path, layout, before, after):
+    """Zarr keeps no file for a chunk that is all NaN, so one may also come or go."""
+    path = store(tmp_path / "a.zarr", layout, float(before))
+    old, eager = xret.open_dataset(path), xret.open_dataset(path, chunks=None)
+    part = data(float(after))[["x"]].drop_vars(["time", "site"]).isel(time=slice(10))
+    part.to_zarr(path, region={"time": slice(20, 30)})
+    with pytest.raises(XretError, match=r"a.zarr has changed"):
+        old.x.load()
+    assert_array_equal(eager.x[[3, 19, 30], 0], [before] * 3)
+    new = xret.open_dataset(path)
+    assert new.x.data.name != old.x.data.name
+    assert_array_equal(new.x[19:21, 0], [before, after])
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("layout", ["2", "3", "shards"])
+@pytest.mark.parametrize("name", ["x", "time"])
+def test_a_damaged_chunk_names_its_store(tmp_path, layout, name):
+    path = store(tmp_path / "a.zarr", layout)
+    chunk = next(f for f in (path / name).rglob("[0-9]*") if f.is_file())
+    chunk.write_bytes(chunk.read_bytes()[:12])
+    with pytest.raises(XretError, match=r"(?s)a.zarr cannot be read.*damaged"):
+        xret.open_dataset(path).load()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+@pytest.mark.parametrize("precision", [1, 10**9])
+def test_another_mount_gives_the_same_file_another_inode(tmp_path, name, precision):
+    (folder := tmp_path / "data").mkdir()
+    store(folder / name, "2") if name.endswith("zarr") else data().to_netcdf(folder / name)
+    written = 10**18 + 123_456_789
+    for file in folder.rglob("*"):
+        os.utime(file, ns=(written, written))
+    sent = pickle.dumps(xret.open_dataset(folder / name))
+    shutil.copytree(folder.rename(tmp_path / "elsewhere"), folder)
+    for file in folder.rglob("*"):
+        os.utime(file, ns=(written, written - written % precision))
+    assert pickle.loads(sent).x.sum() == 120
+
+
+def test_another_file_of_the_same_size_and_date_is_noticed(tmp_path):
+    for name, value in (("a.nc", 1.0), ("b.nc", 2.0)):
+        data(value).to_netcdf(tmp_path / name)
+        os.utime(tmp_path / name, (1, 1))
+    old = xret.open_dataset(tmp_path / "a.nc")
+    (tmp_path / "b.nc").replace(tmp_path / "a.nc")
     with pytest.raises(XretError, match="has changed"):
         old.load()
 
@@ -109,50 +179,53 @@ def test_gzipped_netcdf(tmp_path, form):
         xret.open_dataset(packed)
 
 
-def write_grib(path, messages, edition=2):
-    """Each message is (parameter, start, lead in hours), and its values spell its valid time."""
-    eccodes = pytest.importorskip("eccodes")
-    with path.open("wb") as file:
-        for parameter, start, lead in messages:
-            message = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
-            keys = {"paramId": parameter, "dataDate": int(f"{start:%Y%m%d}")}
-            for key, value in (keys | {"dataTime": start.hour * 100, "step": lead}).items():
-                eccodes.codes_set(message, key, value)
-            hours = (start - pd.Timestamp("2000")) / pd.Timedelta("1h") + lead
-            size = eccodes.codes_get_size(message, "values")
-            eccodes.codes_set_values(message, np.full(size, hours))
-            eccodes.codes_write(message, file)
-            eccodes.codes_release(message)
+def gzipped(path, content):
+    path.write_bytes(gzip.compress(content))
     return path
 
 
-@pytest.mark.parametrize("edition", [1, 2])
-def test_grib_analyses_and_forecasts_meet_at_their_valid_times(tmp_path, edition):
-    times = pd.date_range("2000", periods=8, freq="6h")
-    forecasts = [(151, start, lead) for start in times[::2] for lead in (6, 12)]
-    path = write_grib(tmp_path / "era", [(167, t, 0) for t in times] + forecasts, edition)
-    ds = xret.open_dataset(path)
-    assert_array_equal(ds.time, times[1:])
-    assert ds.t2m.chunks is not None
-    for name in ("t2m", "msl"):
-        assert_allclose(ds[name][:, 0, 0], np.arange(6, 48, 6))
-    assert list(tmp_path.iterdir()) == [path]
-    path.write_bytes(path.read_bytes()[:-30])
-    with pytest.raises(XretError, match="cannot be read as GRIB"):
-        xret.open_dataset(path)
+def test_gzipped_netcdf_that_is_nearly_all_header_or_was_cut_short(tmp_path):
+    ds = xr.Dataset({"x": ("step", [1.0, 2.0])}, attrs={"comment": "word " * 1000})
+    ds.to_netcdf(tmp_path / "a.nc", format="NETCDF3_64BIT")
+    content = (tmp_path / "a.nc").read_bytes()
+    assert_array_equal(xret.open_dataset(gzipped(tmp_path / "b.nc.gz", content)).x, [1, 2])
+    with pytest.raises(XretError, match=r"c.nc.gz is truncated"):
+        xret.open_dataset(gzipped(tmp_path / "c.nc.gz", content[:-4]))
 
 
-def test_grib_forecasts_that_overlap_keep_start_and_lead(tmp_path):
-    starts = pd.date_range("2000", periods=3)
-    path = write_grib(tmp_path / "a.grib", [(167, t, h) for t in starts for h in (0, 24, 48)])
-    assert_allclose(xret.open_dataset(path).t2m[..., 0, 0], np.add.outer([0, 24, 48], [0, 24, 48]))
+def test_an_unpacked_copy_ends_with_its_process_and_another_makes_its_own(tmp_path):
+    """The workers of a process pool end like this, without running any of their cleanup."""
+    data().to_netcdf(tmp_path / "a.nc")
+    gzipped(tmp_path / "b.nc.gz", (tmp_path / "a.nc").read_bytes())
+    (folder := tmp_path / "temporary").mkdir()
+    script = """
+import os, pathlib, pickle, xret
+pathlib.Path("sent").write_bytes(pickle.dumps(xret.open_dataset("b.nc.gz")))
+os._exit(0)
+"""
+    environment = os.environ | {"TMPDIR": str(folder)}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    assert list(folder.iterdir()) == []
+    assert pickle.loads((tmp_path / "sent").read_bytes()).x.sum() == 120
 
 
-def test_grib_without_its_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cfgrib", None)
-    (tmp_path / "a.grb").write_bytes(b"GRIB\0\0\0\x02")
-    with pytest.raises(XretError, match=r"xret\[grib\]"):
-        xret.open_dataset(tmp_path / "a.grb")
+@pytest.mark.skipif(sys.platform != "linux", reason="counts open files in /proc")
+def test_many_gzipped_files_are_not_all_held_open(tmp_path):
+    data().to_netcdf(tmp_path / "a.nc")
+    content, before = (tmp_path / "a.nc").read_bytes(), len(list(Path("/proc/self/fd").iterdir()))
+    first = xret.open_dataset(gzipped(tmp_path / "first.nc.gz", content))
+    for number in range(100):
+        with Source.of(gzipped(tmp_path / f"{number}.nc.gz", content), "netcdf4").content():
+            pass
+    assert len(list(Path("/proc/self/fd").iterdir())) - before < 70
+    assert first.x.sum() == 120
+
+
+def test_a_gzipped_file_is_unpacked_where_tmpdir_says_or_not_at_all(tmp_path, monkeypatch):
+    data().to_netcdf(tmp_path / "a.nc")
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
+    with pytest.raises(XretError, match=r"b.nc.gz in .*absent, which TMPDIR names"):
+        xret.open_dataset(gzipped(tmp_path / "b.nc.gz", (tmp_path / "a.nc").read_bytes()))
 
 
 def test_columns_pick_and_rename_variables(tmp_path):

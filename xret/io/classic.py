@@ -6,24 +6,25 @@ Specifications", in its three versions: classic, 64-bit offset and 64-bit data.
 """
 
 import math
+import os
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from xret.errors import XretError
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
 
-def check_complete(path: Path) -> None:
-    """Raise if the file ends before its last value."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        try:
-            needed = _Header(file, size).end_of_data()
-        except (EOFError, LookupError) as error:
-            raise XretError(
-                f"{path} is truncated or damaged: its header cannot be read. Download it again."
-            ) from error
+def check_complete(file: IO[bytes], path: Path) -> None:
+    """Raise if the file, which is the content of ``path``, ends before its last value."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    try:
+        needed = _Header(file, size).end_of_data()
+    except (EOFError, LookupError) as error:
+        raise XretError(
+            f"{path} is truncated or damaged: its header cannot be read. Download it again."
+        ) from error
     if size < needed:
         raise XretError(
             f"{path} is truncated: it has {size:,} of {needed:,} bytes. Download it again."
@@ -35,7 +36,7 @@ def _padded(size: int) -> int:
 
 
 class _Header:
-    def __init__(self, file: BinaryIO, size: int) -> None:
+    def __init__(self, file: IO[bytes], size: int) -> None:
         self.file, self.size = file, size
         version = file.read(4)[3]
         self.count_bytes = 8 if version == 5 else 4
