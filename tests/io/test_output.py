@@ -143,7 +143,7 @@ def test_a_damaged_input_is_named_as_the_cause(tmp_path):
     with (tmp_path / "in.nc").open("r+b") as file:
         file.seek(80_000)
         file.write(bytes(100))
-    with pytest.raises(XretError, match="An input could not be read"):
+    with pytest.raises(XretError, match=r"'x' in .*in.nc cannot be read.*damaged"):
         write_netcdf(open_dataset(tmp_path / "in.nc"), tmp_path / "out.nc", overwrite=False)
     assert not (tmp_path / "out.nc").exists()
 

@@ -67,7 +67,7 @@ def write_netcdf(
     """Compute `ds` if it is lazy and write it as NetCDF 4, through `atomic_output`."""
     with atomic_output(path, overwrite=overwrite, inputs=inputs) as temporary:
         if not _should_stream(ds):
-            ds = _computed(ds)
+            ds = ds.compute()
         try:
             ds.to_netcdf(temporary, engine="netcdf4")
         except (OSError, RuntimeError):
@@ -77,19 +77,6 @@ def write_netcdf(
                 file.write(bytes(2**20))
                 os.fsync(file.fileno())
             raise
-
-
-def _computed(ds: xr.Dataset) -> xr.Dataset:
-    try:
-        return ds.compute()
-    except RuntimeError as error:
-        # Damage inside a compressed chunk shows only when that chunk is read.
-        if not str(error).startswith("NetCDF: "):
-            raise
-        raise XretError(
-            f"An input could not be read ({error}), so nothing was written. It is damaged, or "
-            "changed during the run: download or write it again."
-        ) from error
 
 
 def _should_stream(ds: xr.Dataset) -> bool:
