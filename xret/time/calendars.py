@@ -14,6 +14,28 @@ UNITS = ("second", "minute", "hour", "day", "month", "year")
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _GREGORIAN_YEAR_DAYS = 365.2425
 
+#: The months before which UTC had a leap second, as the IERS lists them.
+_AFTER_LEAP_SECONDS = np.array(
+    [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+    + [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)],
+    "M8[us]",
+)
+
+
+def utc_dates(elapsed: np.ndarray, origin: np.datetime64) -> np.ndarray:
+    """What UTC's clock shows, given the dates that a count from ``origin`` makes without leaps.
+
+    >>> utc_dates(np.array(["2017-01-01T00:00:01"], "M8[s]"), np.datetime64("2016-12-31"))
+    array(['2017-01-01T00:00:00'], dtype='datetime64[s]')
+    """
+    leaps, second = np.sort(_AFTER_LEAP_SECONDS), np.timedelta64(1, "s")
+    earlier = np.searchsorted(leaps, origin, side="right")
+    starts = leaps + (np.arange(leaps.size) - earlier) * second  # of each, on the count's own scale
+    begun, ended = (np.searchsorted(at, elapsed, side="right") for at in (starts, starts + second))
+    # No date can say 23:59:60. A record that has it keeps its first offset, and so its steps.
+    passed = ended if (begun == ended).all() else ended.min()
+    return elapsed - (passed - earlier) * second
+
 
 def unit_length(unit: str, calendar: str) -> float:
     """The ticks in a unit. Months and years have the calendar's mean length."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xret.errors import add_note
 from xret.time import dates
 from xret.time.ages import read_age
+from xret.time.calendars import utc_dates
 from xret.time.parsing import WrittenDate, parse_date, split_since, time_unit
 
 _YEAR_UNITS = re.compile(r"(decimal[ _])?(years?|yrs?)([ _]?(a\.?d\.?|c\.?e\.?))?|year as %y.*")
@@ -22,7 +23,7 @@ _DIGIT_FORMS = {
 }
 _UDUNITS_MONTH_DAYS = 365.242198781 / 12
 _CALENDARS = {
-    "standard": ("standard", "gregorian", ""),
+    "standard": ("standard", "gregorian", "", "utc", "tai"),
     "proleptic_gregorian": ("prolepticgregorian",),
     "julian": ("julian",),
     "360_day": ("360", "360day", "360days", "360d", "thirtydaymonths"),
@@ -48,7 +49,10 @@ def counted_dates(variable: xr.Variable) -> xr.Variable:
     """Decode counts such as "days since 1850-01-01". Raises `ValueError` with the reason."""
     attrs = dict(variable.attrs)
     units = str(attrs.pop("units", "")).strip()
-    calendar = _calendar(attrs.pop("calendar", ""))
+    named = str(attrs.pop("calendar", ""))
+    if "month_lengths" in attrs and not named:
+        raise ValueError("its month_lengths define a calendar of its own")
+    calendar = _calendar(named)
     if (since := split_since(units)) is None:
         raise ValueError("the units name no origin")
     unit, origin, values = since[0], parse_date(since[1]), variable.values
@@ -76,7 +80,27 @@ def counted_dates(variable: xr.Variable) -> xr.Variable:
         except (ValueError, OverflowError) as error:
             raise ValueError("the unit or the origin is not understood") from error
     decoded.attrs = attrs
-    return decoded
+    if named.lower() == "tai":
+        add_note(decoded.attrs, "dates are in TAI, which is up to 37 seconds ahead of UTC")
+    return _with_leap_seconds(decoded, origin) if named.lower() == "utc" else decoded
+
+
+def _with_leap_seconds(decoded: xr.Variable, origin: WrittenDate) -> xr.Variable:
+    """The counts of CF's calendar "utc" include the leap seconds since their origin."""
+    if decoded.dtype.kind != "M":
+        raise ValueError('the calendar "utc" has no dates so far from the present')
+    start = np.datetime64(f"{origin.year:04}-{origin.month:02}-{origin.day:02}")
+    start += np.timedelta64(min(int(origin.second), 86_399) - 60 * origin.zone, "s")
+    counted = utc_dates(decoded.values, start)
+    if (counted == decoded.values).all():
+        return decoded
+    # Many writers never counted them, and their midnights would fall on the day before.
+    if (decoded.values == decoded.values.astype("M8[m]")).all():
+        add_note(
+            decoded.attrs, "leap seconds not counted, since without them all minutes are whole"
+        )
+        return decoded
+    return decoded.copy(data=counted)
 
 
 def _iso(date: WrittenDate) -> str:
