@@ -16,10 +16,9 @@ from xret.core.terms import Term, additive, polynomial
 from xret.errors import XretError
 from xret.labelled.automatic import count_terms, group_degree
 from xret.labelled.options import Options
+from xret.labelled.resolving import check_terms
 from xret.labelled.sampling import Sampling
 from xret.labelled.state import State
-
-MAX_TERMS = 1000
 
 #: Links times terms. The test of each link refits the whole equation.
 MAX_TESTED = 40_000_000
@@ -151,11 +150,7 @@ def _check_size(plan: Plan, sampling: Sampling, options: Options) -> None:
 def _terms(basis: Any, option: str, state: State) -> tuple[Term, ...]:
     size = len(state.copies)
     count = count_terms(basis, state) if isinstance(basis, int | str) else len(basis)
-    if count > MAX_TERMS:
-        raise XretError(
-            f"The {option} of {size} variables would have {count:,} terms, and the limit is "
-            f'{MAX_TERMS}. Use method="linear", a lower {option}=, or fewer variables or lags.'
-        )
+    check_terms(count, option, size)
     if isinstance(basis, int):
         return polynomial(size, basis)
     if basis == "additive":

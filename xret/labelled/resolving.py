@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields, replace
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from xret.labelled.options import Options
 
 MAX_DEGREE = 20
 MAX_MEMORY = 1024
+MAX_TERMS = 1000
 
 _CHOICES: dict[str, Collection[str]] = {
     "method": METHODS,
@@ -60,6 +62,27 @@ def resolve(verb: str, given: Mapping[str, Any]) -> Options:
     resolved = replace(options, **{name: defaults[name] for name in missing})
     _check_together(resolved, implied=set(missing) if options.robust else set())
     return resolved
+
+
+def check_state_size(n_variables: int, options: Options) -> None:
+    """Refuse too large a state from its size alone, before any work that grows with it."""
+    size = n_variables * len({0, *(options.lags or ())})
+    for option in ("drift", "diffusion"):
+        basis = getattr(options, option)
+        # The fewest terms that it can have: "auto" may choose a linear drift, and no diffusivity.
+        degree = {"auto": int(option == "drift"), "additive": 1}.get(basis, basis)
+        if isinstance(degree, int):
+            check_terms(math.comb(size + degree, degree), option, size)
+
+
+def check_terms(count: int, option: str, size: int) -> None:
+    """``count`` is the number of terms that the drift or diffusion of ``size`` variables needs."""
+    if count > MAX_TERMS:
+        simpler = f'method="linear", a lower {option}=, or ' if size < MAX_TERMS else ""
+        raise XretError(
+            f"The {option} of {size} variables would have at least {count:,} terms, and the limit "
+            f"is {MAX_TERMS}. Use {simpler}fewer variables or lags."
+        )
 
 
 def _checked(options: Options) -> Options:
@@ -143,7 +166,12 @@ def _memory(value: Any, name: str) -> int | str:
 def _lags(value: Any, _name: str) -> tuple[int, ...]:
     if not isinstance(value, Iterable) or isinstance(value, str):
         raise XretError(f"lags takes a list of steps, such as [0, 1, 3], not {value!r}.")
-    lags = tuple(_whole(lag, "Each of lags", 0) for lag in value)
+    lags = tuple(_whole(lag, "Each of lags", 0) for lag in islice(value, MAX_TERMS + 1))
+    if len(lags) > MAX_TERMS:
+        raise XretError(
+            f"lags holds over {MAX_TERMS} steps. Each adds a term for every variable, and the "
+            f"limit is {MAX_TERMS} terms. Give fewer lags, or use memory= to allow for a long past."
+        )
     if not lags or len(set(lags)) < len(lags):
         raise XretError(f"lags={list(lags)} must hold at least one lag, and none twice.")
     return lags

@@ -11,6 +11,7 @@ import xarray as xr
 from xret.core.table import VERBS
 from xret.errors import XretError
 from xret.labelled.options import Names, Options
+from xret.labelled.resolving import check_state_size
 from xret.series.variables import find_series, not_series
 
 
@@ -80,12 +81,15 @@ def find_state(
     ds: xr.Dataset, verb: str, variables: Names | None, dim: Hashable, options: Options
 ) -> State:
     names = find_series(ds, dim)
+    if isinstance(variables, list):  # before each name is sought among all the others
+        check_state_size(len(variables), options)
     if variables is not None:
         extra = [name for name in ds.coords if name not in ds.dims and dim in ds[name].dims]
         names = pick(variables, [*ds.data_vars, *extra], "variables", "variables")
     elif options.model is not None:
         along = [name for name in ds.data_vars if dim in ds[name].dims]
         names = [name for name in along if str(name) in options.model.variables]
+    check_state_size(len(names), options)
     for name in names:
         if dim not in ds[name].dims:
             raise XretError(

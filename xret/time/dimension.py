@@ -68,7 +68,7 @@ def find_step_dim(obj: Data, dim: Hashable | None = None, over: object = None) -
     found = find_dim(obj, dim)
     if dim is not None or _is_chosen(obj, found):
         return found
-    arrays = obj.data_vars.values() if isinstance(obj, xr.Dataset) else [obj]
+    arrays = obj.data_vars.variables.values() if isinstance(obj, xr.Dataset) else [obj]
     beside = {name for array in arrays if found in array.dims for name in array.dims} - {found}
     leads = [name for name in obj.sizes if name in beside and _is_lead(obj, name)]
     rivals = [found, *(name for name in leads if obj.sizes[name] > 1)]
