@@ -1,5 +1,6 @@
 """Give a dataset real dates: decoded, on the time dimension itself, and within their periods."""
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 
@@ -18,6 +19,9 @@ from xret.time.dimension import (
     time_dim,
 )
 from xret.time.parsing import split_since
+
+#: The key in a variable's `encoding` which says that each value is of the hours before its stamp.
+ENDS_AT_STAMP = "xret_ends_at_stamp"
 
 
 def decode_time(ds: xr.Dataset, dim: Hashable | None = None) -> xr.Dataset:
@@ -159,12 +163,28 @@ def _centred(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
     start, end = ds[bounds].values.T
     if not end.size or not (ds[dim].values == end).all():
         return ds
+    middles = period_middles(start, end)
+    if middles is None:
+        statistic = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(?!point)\w+(\s|$)"
+        ds = ds.copy()
+        for variable in ds.data_vars.variables.values():
+            if re.search(statistic, str(variable.attrs.get("cell_methods", ""))):
+                variable.encoding[ENDS_AT_STAMP] = True
+        return ds
+    attrs = ds[dim].attrs | {"bounds": bounds}
+    add_note(attrs, "stamps moved from the end of their bounds to the middle")
+    return ds.assign_coords({dim: (dim, middles, attrs)})
+
+
+def period_middles(start: np.ndarray, end: np.ndarray) -> np.ndarray | None:
+    """The dates for statistics of these intervals. None if most are shorter than a day.
+
+    Short ones stay at their ends, where they meet the values of an instant: the hour's rain and
+    the temperature after it. They are marked with `ENDS_AT_STAMP` instead.
+    """
     length = end - start
     usual = np.sort(length)[len(length) // 2]
     if np.timedelta64(usual) < np.timedelta64(1, "D"):
-        return ds
+        return None
     # A run's first record may span no time at all, and must stay one step before the second.
-    length = np.where(start == end, usual, length)
-    attrs = ds[dim].attrs | {"bounds": bounds}
-    add_note(attrs, "stamps moved from the end of their bounds to the middle")
-    return ds.assign_coords({dim: (dim, end - length // 2, attrs)})
+    return end - np.where(start == end, usual, length) // 2
