@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from xret.cli.console import say
 from xret.cli.parsing.syntax import Index, renamed_columns
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
+from xret.io.grids import GridError
 from xret.labelled.groups import padded, with_padding_noted
 from xret.preprocess.regions import select_time
 from xret.time.decoding import dates_along
@@ -23,6 +24,8 @@ from xret.time.dimension import find_dim, time_dim
 _SCOPED = ("missing", "table", "decimal", "encoding", "time", "columns", "pivot")
 #: Those that go to the tables alone, if there are any, unless they are aimed.
 _FOR_TABLES = ("table", "decimal", "encoding", "dayfirst", "time", "columns", "pivot")
+
+Cut = Callable[[xr.Dataset], xr.Dataset]
 
 
 class Inputs:
@@ -42,9 +45,9 @@ class Inputs:
         }
         self._said: set[tuple[Hashable, str]] = set()
 
-    def open(self) -> xr.Dataset:
-        """Every input in one lazy dataset, from --start to --end."""
-        parts = self._parts(self._named)
+    def open(self, cut: Cut | None = None) -> xr.Dataset:
+        """Every input in one lazy dataset, from --start to --end. ``cut`` is made in each file."""
+        parts = self._parts(self._named, cut)
         if (
             self._flags["resample"]
             and len(parts) == 1
@@ -57,12 +60,21 @@ class Inputs:
         along = self._flags["components"]
         return with_padding_noted(self._merged(padded(parts, along)), along)
 
-    def of_index(self, index: Index) -> tuple[str | None, xr.Dataset | None]:
-        """The variable that an index is taken from, and its own dataset if it has one."""
-        variable, files = self._of_index[index]
-        return variable, self._merged(self._parts([(None, files)])) if files else None
+    def variable_of(self, index: Index) -> str | None:
+        """The variable that an index is taken from, if it names one."""
+        return self._of_index[index][0]
 
-    def _parts(self, named: Sequence[tuple[str | None, list[Path]]]) -> list[xr.Dataset]:
+    def has_own_files(self, index: Index) -> bool:
+        return bool(self._of_index[index][1])
+
+    def of_index(self, index: Index, cut: Cut | None = None) -> xr.Dataset:
+        """The dataset that an index is taken from: its own files, or else the inputs."""
+        files = self._of_index[index][1]
+        return self._merged(self._parts([(None, files)] if files else self._named, cut))
+
+    def _parts(
+        self, named: Sequence[tuple[str | None, list[Path]]], cut: Cut | None
+    ) -> list[xr.Dataset]:
         """Open files with the same options together, since they may continue each other."""
         has_tables = any(map(io.is_table, self.files))
         groups: dict[str, tuple[dict[str, Any], list[Path]]] = {}
@@ -70,11 +82,14 @@ class Inputs:
             for file in files:
                 options = self._options(file, has_tables) | {"name": name}
                 groups.setdefault(repr(options), (options, []))[1].append(file)
-        return [part for options, files in groups.values() for part in self._open(files, options)]
+        opened = (self._open(files, options | {"cut": cut}) for options, files in groups.values())
+        return [part for parts in opened for part in parts]
 
     def _open(self, files: list[Path], options: dict[str, Any]) -> list[xr.Dataset]:
         try:
             parts = io.open_parts(files, **options)
+        except GridError:
+            raise
         except XretError as error:
             for key, mark in (("time", "="), ("columns", ":"), ("pivot", "=")):
                 is_general = any(files is None for files, _ in self._scopes[key])

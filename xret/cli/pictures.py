@@ -49,7 +49,7 @@ def plot(
       xret plot indices.nc --kind network -o network.pdf
     """
     from xret.cli.output import check_picture, save_picture
-    from xret.cli.prepare import select
+    from xret.cli.selecting import select
     from xret.io import expand, open_result
 
     check_picture(output, overwrite=overwrite, inputs=expand(result))

@@ -13,8 +13,10 @@ from xret.cli.computing import Computer
 from xret.cli.console import say
 from xret.cli.inputs import Inputs
 from xret.cli.parsing.syntax import Condition, Index
+from xret.cli.selecting import FileCut, fields_of, for_mean, select
 from xret.errors import XretError, warn
 from xret.io import merge
+from xret.io.grids import GridError
 from xret.labelled.state import pick
 from xret.labelled.where import calendar_mask
 from xret.preprocess import regions
@@ -30,9 +32,13 @@ def prepare(
     inputs: Inputs, flags: Mapping[str, Any], computer: Computer
 ) -> tuple[xr.Dataset, xr.DataArray | str | None]:
     """The data for the verb, and its ``where``."""
-    ds = inputs.open()
-    dim = find_step_dim(ds, flags["dim"], flags["over"])
-    ds = _narrowed(ds, inputs, flags, dim)
+    try:
+        # Files on one grid are cut as a whole, so that an index need not open them again.
+        ds, dim = _narrowed(inputs, flags, None)
+    except GridError:
+        if not (flags["sel"] or flags["region"]):
+            raise
+        ds, dim = _narrowed(inputs, flags, FileCut(flags["sel"], flags["region"], flags["dim"]))
     known = [*ds.data_vars, *(name for name in ds.coords if dim in ds[name].dims and name != dim)]
     for option in ("variables", "sources", "targets"):
         if flags[option]:
@@ -57,37 +63,53 @@ def prepare(
 
 
 def _narrowed(
-    ds: xr.Dataset, inputs: Inputs, flags: Mapping[str, Any], dim: Hashable
-) -> xr.Dataset:
+    inputs: Inputs, flags: Mapping[str, Any], cut: FileCut | None
+) -> tuple[xr.Dataset, Hashable]:
+    """The inputs after --sel, --index and --region, and their axis."""
+    ds = inputs.open(cut)
+    dim = find_step_dim(ds, flags["dim"], flags["over"])
     for index in flags["index"]:
         if index.name in ds.variables or index.name in ds.dims:
             raise XretError(f"The name {index.name!r} is taken. Give the --index another.")
-        variable, own = inputs.of_index(index)
-        if own is None:
-            ds = ds.assign({index.name: _box_mean(ds, variable, index)})
+        if cut is None and not inputs.has_own_files(index):
+            name = _index_field(ds, inputs.variable_of(index), index)
+            ds = ds.assign({index.name: regions.box_mean(ds, name, index.box)})
         else:
-            mean = _box_mean(own, variable, index).rename(index.name)
-            ds = merge(ds, mean, dim=dim, resample=flags["resample"])
+            mean = _mean_from_files(inputs, flags, index, ds).to_dataset(name=index.name)
+            mean = mean if cut is None else cut(mean)
+            ds = merge(ds, mean[index.name], dim=dim, resample=flags["resample"])
             inputs.say_inferred(ds)
-    ds = select(ds, flags["sel"])
+    ds = select(ds, flags["sel"] if cut is None else cut.left_to_select(ds))
     if dim not in ds.dims:
         raise XretError(f"--sel leaves one step of {dim!r}. Give a range with --start and --end.")
     if flags["region"]:
-        if not _fields(ds):
+        if not fields_of(ds):
             raise XretError("--region needs a variable with latitude and longitude. Leave it out.")
         ds = regions.select_region(ds, flags["region"])
-    return ds
+    return ds, dim
 
 
-def _fields(ds: xr.Dataset) -> list[Hashable]:
-    return [name for name in ds.data_vars if regions.find_grid(ds[name])]
+def _mean_from_files(
+    inputs: Inputs, flags: Mapping[str, Any], index: Index, ds: xr.Dataset
+) -> xr.DataArray:
+    """An index of its own files, or of the inputs as they were before they were cut to ``ds``."""
+    name: Hashable | None = inputs.variable_of(index)
+    others = None
+    if not inputs.has_own_files(index):
+        name = _index_field(ds, name, index) if fields_of(ds) else name
+        others = functools.partial(for_mean, name)
+    try:
+        source = inputs.of_index(index, others)
+    except GridError:  # its own pieces differ, as where only the later ones are global
+        cut = FileCut(flags["sel"], index.box, flags["dim"], keeps_grid=True)
+        source = inputs.of_index(index, lambda each: cut(for_mean(name, each)))
+    return regions.box_mean(source, _index_field(source, name, index), index.box)
 
 
-def _box_mean(ds: xr.Dataset, variable: Hashable | None, index: Index) -> xr.DataArray:
+def _index_field(ds: xr.Dataset, variable: Hashable | None, index: Index) -> Hashable:
     if variable is not None:
-        pick(variable, list(ds.data_vars), "--index", "variables")
-        return regions.box_mean(ds, variable, index.box)
-    fields = _fields(ds)
+        return pick(variable, list(ds.data_vars), "--index", "variables")[0]
+    fields = fields_of(ds)
     # Masks and cell areas have a grid too, but fewer dimensions than the field.
     fields = [name for name in fields if ds[name].ndim == max(ds[each].ndim for each in fields)]
     if not fields:
@@ -98,7 +120,7 @@ def _box_mean(ds: xr.Dataset, variable: Hashable | None, index: Index) -> xr.Dat
             f"--index {index.name} could be taken from any of {fields}. Name one, as in "
             f"{index.name}={source}{fields[0]}:S,N,W,E."
         )
-    return regions.box_mean(ds, fields[0], index.box)
+    return fields[0]
 
 
 def _checked(mean: xr.DataArray, index: Index) -> xr.Variable:
@@ -126,35 +148,6 @@ def _with_loaded_conditions(
         return ds
     with computer.running(ds[[index.name for index in flags["index"]]], "Averaging boxes") as lazy:
         return ds.assign(lazy.compute().data_vars.variables)
-
-
-def select(ds: xr.Dataset, pairs: Sequence[tuple[str, str]]) -> xr.Dataset:
-    """Keep one value of each named dimension. A near miss is refused, not rounded."""
-    for dim, text in pairs:
-        pick(dim, list(ds.dims), "--sel", "dimensions")
-        values = ds[dim].values
-        labels = [str(value) for value in values]
-        if values.dtype.kind in "iuf":
-            try:
-                distance = abs(values - float(text))
-            except ValueError:
-                raise XretError(f"--sel: {dim!r} holds numbers, and {text!r} is none.") from None
-            slack = 2 * np.spacing(abs(values).astype("f4")) if values.dtype.kind == "f" else 0
-            found = np.flatnonzero(distance <= slack)
-            labels = [labels[k] for k in np.argsort(distance, kind="stable")]
-        elif values.dtype.kind == "M" or hasattr(values[0], "year"):
-            positions = ds[[dim]].assign(position=(dim, np.arange(values.size)))
-            found = regions.select_time(positions, dim, text, text)["position"].values
-        else:
-            found = np.flatnonzero([label == text for label in labels])
-        if found.size > 1:
-            raise XretError(f"--sel: {found.size} values of {dim!r} match {text}. Be more exact.")
-        if not found.size:
-            some = ", ".join(labels[:6]) + ", ..." * (len(labels) > 6)
-            raise XretError(f"--sel: {dim!r} has no value {text}. It has {some}.")
-        # A plot wants the link's dimensions, even for a single link.
-        ds = ds.isel({dim: found if dim in ("source", "target") else found[0]})
-    return ds
 
 
 def _where(

@@ -1,13 +1,16 @@
 """Open one NetCDF, Zarr or GRIB file lazily, with its missing values and its time decoded."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
+from xret.io.combine import merge_labelled
+from xret.io.grids import GridError
 from xret.io.reading import Source, lazy_variable
 from xret.io.tables import Missing
 from xret.series.fills import CHECKED, Invalid, doubt_range, without_fills
@@ -117,6 +120,24 @@ def chunk(ds: xr.Dataset, chunks: Any, token: str) -> xr.Dataset:
             f"These chunks do not fit ({error}). Give 'auto', None or a dict."
         ) from error
     return ds.assign({name: lazy.variables[name] for name in ds.data_vars})
+
+
+def merged(
+    parts: list[xr.Dataset],
+    file: Path,
+    columns: Any,
+    cut: Callable[[xr.Dataset], xr.Dataset] | None,
+) -> xr.Dataset:
+    """Join the parts of one file. Their grids and levels need agree only in what is kept."""
+    labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
+    try:
+        return parts[0] if len(parts) == 1 else merge_labelled(parts, labels)
+    except GridError:
+        names = {columns} if isinstance(columns, str) else set(columns or ())
+        kept = [part for part in parts if names & set(part.data_vars)] or parts
+        if cut is None and len(kept) == len(parts):
+            raise
+    return merged([cut(part) for part in kept] if cut else kept, file, None, None)
 
 
 def _natural_chunks(ds: xr.Dataset) -> dict[Hashable, Any]:

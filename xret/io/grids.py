@@ -17,8 +17,12 @@ _NAMES = {
 _AGREEMENT = 1e-3  # of the spacing
 _CURE = (
     "xret never interpolates. Put one on the other's grid first (ds.interp_like, or xESMF), "
-    "select the same points in both, or average one to an index."
+    "select the same points in both (--region, --sel), or average one to an index."
 )
+
+
+class GridError(XretError):
+    """The grids differ, which a selection from each may mend."""
 
 
 def conform(
@@ -58,6 +62,14 @@ def _geographic(ds: xr.Dataset, towards: str, dim: Hashable | None) -> list[Hash
     ]
 
 
+def direction_of(ds: xr.Dataset, name: Hashable) -> str | None:
+    """Say "north" of a latitude and "east" of a longitude, by its units or its name alone."""
+    for towards, names in _NAMES.items():
+        if str(name).lower() in names or name in _geographic(ds, towards, None):
+            return towards
+    return None
+
+
 def _same_names(
     ds: xr.Dataset, reference: xr.Dataset, dim: Hashable | None, pair: str
 ) -> xr.Dataset:
@@ -70,7 +82,7 @@ def _same_names(
             continue
         own, other = ours[0], theirs[0]
         if own not in ds.dims or other not in reference.dims or other in ds.variables:
-            raise XretError(
+            raise GridError(
                 f"{pair}: one has {other!r} on {reference[other].dims}, the other {own!r} on "
                 f"{ds[own].dims}. {_CURE}"
             )
@@ -90,7 +102,7 @@ def _same_points(ds: xr.Dataset, reference: xr.Dataset, name: Hashable, pair: st
             labels = list(ds.xindexes.get_all_coords(name))  # stacked cells have several
             theirs = reference[name].coords.to_dataset().reset_coords(drop=True).coords
             return ds.isel({name: as_slice(order)}).drop_vars(labels).assign_coords(theirs)
-    raise XretError(
+    raise GridError(
         f"{pair}: {name!r} has {_extent(reference, name)} in the first and "
         f"{_extent(ds, name)} in the second. {_CURE}"
     )
@@ -151,7 +163,7 @@ def _check_positions(
                 other.ndim > 1
             )
             if (apart > max(1e-3, _AGREEMENT * spacing)).any():
-                raise XretError(
+                raise GridError(
                     f"{pair}: {name!r} differs by up to {np.nanmax(apart):.3g} degrees. {_CURE}"
                 )
 
