@@ -60,3 +60,20 @@ def test_files_are_resampled_as_they_open(tmp_path):
 def test_periods_of_unknown_start_are_refused():
     with pytest.raises(xret.XretError, match="periods of 3 month begin"):
         xret.merge(noise("a", "D"), noise("b", "QS"), resample=True)
+
+
+def test_hours_stamped_at_the_end_of_their_bounds_count_for_their_own_day():
+    ends = pd.date_range("2000-01-01T06", periods=16, freq="6h")
+    starts = ends - pd.Timedelta("6h")
+    ds = xr.Dataset(
+        {
+            "rain": ("time", starts.day, {"cell_methods": "area: time: mean"}),
+            "pressure": ("time", ends.day, {"cell_methods": "area: mean time: point"}),
+            "time_bnds": (("time", "side"), np.stack([starts, ends], 1)),
+        },
+        {"time": ("time", ends, {"bounds": "time_bnds"})},
+    )
+    days = xr.DataArray(np.ones(4), {"time": pd.date_range("2000", periods=4)})
+    daily = xret.merge(ds, days, resample=True)
+    np.testing.assert_array_equal(daily.rain, [1, 2, 3, 4])
+    np.testing.assert_array_equal(daily.pressure, [1, 2, 3, 4])

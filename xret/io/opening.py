@@ -1,6 +1,6 @@
 """Open whatever files the user has as one dataset."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
@@ -12,6 +12,7 @@ from xret.errors import XretError
 from xret.io import gridded
 from xret.io.combine import merge_labelled, same_axis_name
 from xret.io.grib import open_grib
+from xret.io.intervals import dated_by_intervals
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
 from xret.io.reading import Source, open_raw
@@ -114,6 +115,7 @@ def open_parts(
     name: str | None = None,
     missing: Any = None,
     overlap: str | None = None,
+    cut: Callable[[xr.Dataset], xr.Dataset] | None = None,
     **others: Any,
 ) -> list[xr.Dataset]:
     """What `open_dataset` merges: each variable's files joined along time, and no more.
@@ -132,7 +134,7 @@ def open_parts(
         if form == "table":
             ds = note_ages(read_table(file, options, alone))
         else:
-            ds = _open_gridded(file, form, options, chunks)
+            ds = _open_gridded(file, form, options, chunks, cut)
         if _is_result(ds):
             if len(forms) > 1:
                 raise XretError(f"{file} is a result of xret, not data. Leave it out of the list.")
@@ -146,7 +148,10 @@ def open_parts(
             f"chunks names {unknown[0]!r}, which is no dimension. Choose from "
             f"{list(datasets[0].dims)}."
         )
-    return _joined(datasets, [str(file) for file in forms], overlap)
+    if cut is not None:  # a selection from each file, before their grids are compared
+        datasets = [cut(ds) for ds in datasets]
+    joined = _joined(datasets, [str(file) for file in forms], overlap)
+    return [part for ds in joined for part in dated_by_intervals(ds)]
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -192,7 +197,9 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
     return result
 
 
-def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) -> xr.Dataset:
+def _open_gridded(
+    file: Path, form: Format, options: TableOptions, chunks: Any, cut: Any = None
+) -> xr.Dataset:
     source = Source.of(file, form)
     if form == "grib":
         parts = [gridded.detach(raw, source, options.missing) for raw in open_grib(source)]
@@ -205,8 +212,7 @@ def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) 
         parts = [gridded.decode(part, options.time) for part in parts]
     token = f"{source}{options.missing}"
     parts = [gridded.chunk(part, chunks, f"{token}{i}") for i, part in enumerate(parts)]
-    labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
-    ds = parts[0] if len(parts) == 1 else merge_labelled(parts, labels)
+    ds = gridded.merged(parts, file, options.columns, cut)
     return ds if options.columns is None else _columns(ds, options.columns, file)
 
 

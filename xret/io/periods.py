@@ -7,6 +7,7 @@ import xarray as xr
 
 from xret.errors import XretError, add_note
 from xret.io.grids import as_slice
+from xret.io.intervals import in_own_periods
 from xret.series.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
@@ -87,7 +88,7 @@ def _averaged(ds: xr.Dataset, dim: Hashable, axis: TimeAxis, periods: Periods) -
     attrs = {key: ds[dim].attrs[key] for key in ("long_name", "axis") if key in ds[dim].attrs}
     averaged = ds.drop_dims([dim]).assign_coords({dim: (dim, periods.starts, attrs)})
     for name in names:
-        variable = ds.variables[name]
+        variable = in_own_periods(ds.variables[name], dim, axis, periods)
         attrs = dict(variable.attrs)
         attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} time: mean".strip()
         add_note(attrs, f"steps of {axis.step} averaged over each {periods.name}")
