@@ -1,6 +1,6 @@
 """Open whatever files the user has as one dataset."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
@@ -13,6 +13,7 @@ from xret.errors import SEE_INSPECT, XretError
 from xret.io import gridded
 from xret.io.combine import merge_labelled, same_axis_name
 from xret.io.grib import open_grib
+from xret.io.intervals import dated_by_intervals
 from xret.io.markers import Missing
 from xret.io.paths import Format, PathLike, detect_format, expand
 from xret.io.pieces import join
@@ -116,6 +117,7 @@ def open_parts(
     chunks: Any = "auto",
     name: str | None = None,
     missing: Any = None,
+    cut: Callable[[xr.Dataset], xr.Dataset] | None = None,
     **others: Any,
 ) -> list[xr.Dataset]:
     """What `open_dataset` merges: each variable's files joined along time, and no more.
@@ -131,7 +133,7 @@ def open_parts(
     alone = list(forms.values()).count("table") == 1
     datasets = []
     for file, form in forms.items():
-        ds = open_file(Reading(file, options, alone), form, chunks, name)
+        ds = open_file(Reading(file, options, alone), form, chunks, name, cut)
         if is_result(ds):
             if len(forms) > 1:
                 raise XretError(f"{file} is a result of xret, not data. Leave it out of the list.")
@@ -145,17 +147,22 @@ def open_parts(
             f"chunks names {unknown[0]!r}, which is no dimension. Choose from "
             f"{list(datasets[0].dims)}."
         )
-    return _joined(datasets, [str(file) for file in forms], options.overlap)
+    if cut is not None:  # a selection from each file, before their grids are compared
+        datasets = [cut(ds) for ds in datasets]
+    joined = _joined(datasets, [str(file) for file in forms], options.overlap)
+    return [part for ds in joined for part in dated_by_intervals(ds)]
 
 
-def open_file(reading: Reading, form: Format, chunks: Any, name: str | None) -> xr.Dataset:
+def open_file(
+    reading: Reading, form: Format, chunks: Any, name: str | None, cut: Any = None
+) -> xr.Dataset:
     """Open the one file that `reading` names. If it is a table, `reading` then tells how."""
     file, options = reading.path, reading.options
     if name is not None:  # the markers for that name are those of the file's only variable
         reading.options = options = replace(options, missing=options.missing.of(name))
     if form == "table":
         ds = note_ages(reading.dataset())
-    elif is_result(ds := _open_gridded(file, form, options, chunks)):
+    elif is_result(ds := _open_gridded(file, form, options, chunks, cut)):
         return ds
     return _named(ds if options.columns is None else picked(ds, ds.data_vars), name, file)
 
@@ -203,7 +210,9 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
     return result
 
 
-def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) -> xr.Dataset:
+def _open_gridded(
+    file: Path, form: Format, options: TableOptions, chunks: Any, cut: Any = None
+) -> xr.Dataset:
     source = Source.of(file, form)
     if form == "grib":
         parts = [gridded.detach(raw, source, options.missing) for raw in open_grib(source)]
@@ -216,8 +225,7 @@ def _open_gridded(file: Path, form: Format, options: TableOptions, chunks: Any) 
         parts = [gridded.decode(part, options.time) for part in parts]
     token = f"{source}{options.missing}"
     parts = [gridded.chunk(part, chunks, f"{token}{i}") for i, part in enumerate(parts)]
-    labels = [f"{file} ({', '.join(map(str, part.data_vars))})" for part in parts]
-    ds = parts[0] if len(parts) == 1 else merge_labelled(parts, labels)
+    ds = gridded.merged(parts, file, options.columns, cut)
     return ds if options.columns is None else _columns(ds, options.columns, file)
 
 

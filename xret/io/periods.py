@@ -6,6 +6,7 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.io.grids import as_slice
+from xret.io.intervals import in_own_periods
 from xret.series.means import period_means
 from xret.series.values import as_numbers
 from xret.series.variables import find_series
@@ -87,7 +88,6 @@ def _averaged(ds: xr.Dataset, dim: Hashable, axis: TimeAxis, periods: Periods) -
     averaged = ds.drop_dims([dim]).assign_coords({dim: (dim, periods.starts, attrs)})
     note = f"steps of {axis.step} averaged over each {periods.name}"
     for name in names:
-        averaged[name] = period_means(
-            ds.variables[name], dim, periods.first_rows, periods.fewest, note
-        )
+        variable = in_own_periods(ds.variables[name], dim, axis, periods)
+        averaged[name] = period_means(variable, dim, periods.first_rows, periods.fewest, note)
     return averaged
