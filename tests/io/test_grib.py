@@ -202,3 +202,14 @@ def test_variables_on_different_levels_need_agree_only_in_what_is_kept(tmp_path)
     (ds,) = open_parts(path, cut=FileCut([("isobaricInhPa", "500")], None, None))
     for name in "uv":
         assert_array_equal(cell(ds, name), np.arange(501, 507))
+
+
+def test_bins_and_inspect_follow_the_intervals(tmp_path):
+    quarters = pd.date_range("2000", periods=8, freq="6h")
+    path = write(tmp_path / "a.grib", [(t, t.day, rain(0, 6)) for t in quarters])
+    for files in (path, [path, write(tmp_path / "b.grib", [(quarters[0], 1, rain(0, 6))])]):
+        daily = xret.open_dataset(files, overlap="mean").ret.bin("day")
+        assert_array_equal(daily.time, DAYS[:2])
+        assert_allclose(daily.tp[:, 0, 0], [1, 2])
+    path = write(tmp_path / "c.grib", [(t, 1, over_the_month(t, "sum")) for t in MONTHS[:3]])
+    assert "3 times from 2000-01-16 12:00:00 to 2000-03-16" in str(xret.inspect(path))

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -19,7 +19,7 @@ from xret.series.values import as_numbers
 from xret.time import dates
 from xret.time.axis import read_axis
 from xret.time.calendars import FIXED_UNITS, SECOND, UNITS
-from xret.time.decoding import decode_time
+from xret.time.decoding import ENDS_AT_STAMP, decode_time
 from xret.time.dimension import find_dim, time_dim
 from xret.time.stamps import Stamps, read_stamps
 
@@ -68,22 +68,34 @@ def bin_times(ds: xr.Dataset, step: float | str, dim: Hashable | None = None) ->
         raise XretError(f"{dim!r} holds text, such as {stamps.text(0)!r}. Give it dates first.")
     if stamps.variable.dtype.kind in "MOm" and wanted.unit is None:
         wanted = Step(wanted.size, _own_unit(ds, dim, wanted))
-    number, time = steps_of(stamps, wanted)
-
-    order = np.argsort(number, kind="stable")
-    filled, first, counts = np.unique(number[order], return_index=True, return_counts=True)
+    # The rain of the hour up to midnight belongs to the day that then ends.
+    ending = [name for name in names if stamps.in_ticks and ds[name].encoding.get(ENDS_AT_STAMP)]
+    earlier = replace(stamps, numbers=stamps.numbers - SECOND)
     numbers = as_numbers(ds, names, dim)
-    if (np.diff(order) != 1).any():
-        numbers = numbers.isel({dim: order})
-    rows = "1 row" if counts.max() == 1 else f"up to {counts.max()} rows"
-    note = f"means of {rows} over steps of {wanted}, with {time.size - filled.size} empty"
-    binned = ds.drop_dims([dim]).assign_coords({dim: filled})
-    for name in names:
-        binned[name] = period_means(numbers.variables[name], dim, first, 1, note)
-    binned = binned.reindex({dim: np.arange(time.size)}).assign_coords({dim: time})
+    means: dict[Hashable, xr.DataArray] = {}
+    for own, chosen in ((stamps, [n for n in names if n not in ending]), (earlier, ending)):
+        means |= _means(numbers, chosen, own, wanted) if chosen else {}
+    aligned = xr.align(*(means[name] for name in names), join="outer", copy=False)
+    binned = ds.drop_dims([dim]).assign(dict(zip(names, aligned, strict=True)))
     binned.attrs = add_history(ds.attrs, f"bin({step!r})")
     binned.encoding = {key: value for key, value in ds.encoding.items() if key == "source"}
     return binned
+
+
+def _means(
+    ds: xr.Dataset, names: list[Hashable], stamps: Stamps, step: Step
+) -> dict[Hashable, xr.DataArray]:
+    """Each of these series' means, on every step from the first to the last."""
+    (dim,) = stamps.variable.dims
+    number, time = steps_of(stamps, step)
+    order = np.argsort(number, kind="stable")
+    filled, first, counts = np.unique(number[order], return_index=True, return_counts=True)
+    rows = "1 row" if counts.max() == 1 else f"up to {counts.max()} rows"
+    note = f"means of {rows} over steps of {step}, with {time.size - filled.size} empty"
+    ds = ds.isel({dim: order}) if (np.diff(order) != 1).any() else ds
+    means = {name: period_means(ds.variables[name], dim, first, 1, note) for name in names}
+    every = xr.Dataset(means, {dim: filled}).reindex({dim: np.arange(time.size)})
+    return dict(every.assign_coords({dim: time}).items())
 
 
 def bin_parts(

@@ -24,6 +24,9 @@ def mean_of_repeats(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
     once = ds.drop_vars(names).isel({dim: first}).copy()
     add_note(once[dim].attrs, f"{time.size - first.size} repeated step(s): kept the mean")
     means = {name: run_means(numbers[name], dim, first) for name in names}
+    for name in names:  # what xret has noted of the steps still holds
+        noted = {key: value for key, value in ds[name].encoding.items() if key.startswith("xret")}
+        means[name].encoding |= noted
     return once.assign({name: means.get(name, once.variables.get(name)) for name in ds.data_vars})
 
 

@@ -14,6 +14,7 @@ from xret.io.inspection.account import Account
 from xret.io.inspection.axis import describe_time
 from xret.io.inspection.grid import describe_grid
 from xret.io.inspection.table import describe_table
+from xret.io.intervals import dated_by_intervals
 from xret.io.markers import Missing
 from xret.io.opening import is_result, open_file, open_parts
 from xret.io.paths import PathLike, detect_format, expand, is_table
@@ -133,6 +134,8 @@ def _of_file(
     with account.listening():
         form = detect_format(file)
         ds = open_file(reading, form, None, options.get("name"))
+        if len(parts := dated_by_intervals(ds)) == 1 or single:
+            ds = merge_labelled(parts, [str(file)] * len(parts))
     if ds is not None and is_result(ds):
         account.title += ": a result of xret, not data"
     elif form == "table":
@@ -153,7 +156,7 @@ def _form_of(ds: xr.Dataset) -> str:
 
 
 def _opened(groups: Sequence[Group], resample: bool, step: str | None) -> xr.Dataset:
-    lazy = {"chunks": "auto"}  # without dask, joining would read everything
+    lazy: dict[str, Any] = {"chunks": "auto"}  # without dask, joining would read everything
     parts = [part for options, files in groups for part in open_parts(files, **options | lazy)]
     labels = [part.encoding.get("source", "") for part in parts]
     parts = bin_parts(parts, step) if step else parts
