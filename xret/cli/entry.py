@@ -14,6 +14,7 @@ import click
 
 from xret.cli import console
 from xret.cli.demo import demo
+from xret.cli.inspection import inspect
 from xret.cli.pictures import plot
 from xret.cli.validate import validate
 from xret.cli.verbs import budget, fit, specific, transfer
@@ -32,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[transfer, budget, specific, fit, plot, validate, demo],
+    commands=[transfer, budget, specific, fit, inspect, plot, validate, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="xret %(version)s")
@@ -71,7 +72,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _stopping_cleanly(), console.plain_warnings(reword):
             return command_line.main(arguments, "xret", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        console.say(shown.getvalue().rstrip())
         return error.exit_code
     except _Stopped as stop:
         return _stopped(signal.Signals(stop.args[0]))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,10 @@ from xret.cli.console import say
 from xret.cli.parsing.syntax import Index, renamed_columns
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
+from xret.io.grids import GridError
+from xret.io.markers import Missing
 from xret.labelled.groups import padded, with_padding_noted
+from xret.preprocess.binning import bin_parts
 from xret.preprocess.regions import select_time
 from xret.time.decoding import dates_along
 from xret.time.dimension import find_dim, time_dim
@@ -23,6 +26,8 @@ from xret.time.dimension import find_dim, time_dim
 _SCOPED = ("missing", "table", "decimal", "encoding", "time", "columns", "pivot")
 #: Those that go to the tables alone, if there are any, unless they are aimed.
 _FOR_TABLES = ("table", "decimal", "encoding", "dayfirst", "time", "columns", "pivot")
+
+Cut = Callable[[xr.Dataset], xr.Dataset]
 
 
 class Inputs:
@@ -36,15 +41,19 @@ class Inputs:
         self.files = [file for files in groups for file in files]
         given = {key: flags[key] for key in _SCOPED}
         given["columns"] = [self._split_columns(text) for text in flags["columns"]]
+        given["missing"] = [pair for pair in flags["missing"] if not self._is_series(pair[0])]
+        by_series = [{key: values} for key, values in flags["missing"] if self._is_series(key)]
+        #: The markers of single series, which go to every file.
+        self.markers = Missing.parse(by_series)
         self._scopes = {
             key: [(self._scope(key, pattern), value) for pattern, value in given[key]]
             for key in _SCOPED
         }
         self._said: set[tuple[Hashable, str]] = set()
 
-    def open(self) -> xr.Dataset:
-        """Every input in one lazy dataset, from --start to --end."""
-        parts = self._parts(self._named)
+    def open(self, cut: Cut | None = None) -> xr.Dataset:
+        """Every input in one lazy dataset, from --start to --end. ``cut`` is made in each file."""
+        parts = self._parts(self._named, cut)
         if (
             self._flags["resample"]
             and len(parts) == 1
@@ -57,24 +66,40 @@ class Inputs:
         along = self._flags["components"]
         return with_padding_noted(self._merged(padded(parts, along)), along)
 
-    def of_index(self, index: Index) -> tuple[str | None, xr.Dataset | None]:
-        """The variable that an index is taken from, and its own dataset if it has one."""
-        variable, files = self._of_index[index]
-        return variable, self._merged(self._parts([(None, files)])) if files else None
+    def variable_of(self, index: Index) -> str | None:
+        """The variable that an index is taken from, if it names one."""
+        return self._of_index[index][0]
 
-    def _parts(self, named: Sequence[tuple[str | None, list[Path]]]) -> list[xr.Dataset]:
-        """Open files with the same options together, since they may continue each other."""
+    def has_own_files(self, index: Index) -> bool:
+        return bool(self._of_index[index][1])
+
+    def of_index(self, index: Index, cut: Cut | None = None) -> xr.Dataset:
+        """The dataset that an index is taken from: its own files, or else the inputs."""
+        files = self._of_index[index][1]
+        return self._merged(self._parts([(None, files)] if files else self._named, cut))
+
+    def groups(self, named: Sequence[tuple[str | None, list[Path]]] = ()) -> list[Any]:
+        """Pairs of options and the files that have them, which may continue each other."""
         has_tables = any(map(io.is_table, self.files))
         groups: dict[str, tuple[dict[str, Any], list[Path]]] = {}
-        for name, files in named:
+        for name, files in named or self._named:
             for file in files:
                 options = self._options(file, has_tables) | {"name": name}
+                options["missing"] = self.markers.beside(options.get("missing"))
                 groups.setdefault(repr(options), (options, []))[1].append(file)
-        return [part for options, files in groups.values() for part in self._open(files, options)]
+        return list(groups.values())
+
+    def _parts(
+        self, named: Sequence[tuple[str | None, list[Path]]], cut: Cut | None
+    ) -> list[xr.Dataset]:
+        opened = (self._open(files, own | {"cut": cut}) for own, files in self.groups(named))
+        return [part for parts in opened for part in parts]
 
     def _open(self, files: list[Path], options: dict[str, Any]) -> list[xr.Dataset]:
         try:
             parts = io.open_parts(files, **options)
+        except GridError:
+            raise
         except XretError as error:
             for key, mark in (("time", "="), ("columns", ":"), ("pivot", "=")):
                 is_general = any(files is None for files, _ in self._scopes[key])
@@ -84,6 +109,8 @@ class Inputs:
             raise
         if "xret_format" in parts[0].attrs and "target" in parts[0].coords:
             raise XretError(f"{files[0]} is a result of xret, not data. Draw it with 'xret plot'.")
+        if step := self._flags["bin"]:
+            parts = bin_parts(parts, step, self._flags["dim"])
         for part in parts:
             self.say_inferred(part)
         return parts
@@ -128,6 +155,12 @@ class Inputs:
     def _inputs_matching(self, pattern: str) -> set[Path]:
         files = {file.resolve() for file in io.expand(pattern)}
         return files & {file.resolve() for file in self.files}
+
+    def _is_series(self, key: str | None) -> bool:
+        """In ``--missing KEY=99``, whatever names no input names a series."""
+        with suppress(XretError):
+            return key is not None and not self._inputs_matching(key)
+        return True
 
     def _split_columns(self, text: str) -> tuple[str | None, dict[str, str]]:
         """Take an input's name off the front of ``FILE:soi,enso=Nino34``."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from xret.cli.console import show
 from xret.cli.parsing import flags
 from xret.cli.parsing.flags import flag
 from xret.errors import XretError
@@ -49,7 +50,7 @@ def plot(
       xret plot indices.nc --kind network -o network.pdf
     """
     from xret.cli.output import check_picture, save_picture
-    from xret.cli.prepare import select
+    from xret.cli.selecting import select
     from xret.io import expand, open_result
 
     check_picture(output, overwrite=overwrite, inputs=expand(result))
@@ -67,7 +68,7 @@ def plot(
     draw = getattr(plotter, kind)
     _check_apply(options, kind, set(inspect.signature(draw).parameters))
     save_picture(figure_of(draw(**options)), output, overwrite=overwrite, dpi=dpi)
-    click.echo(f"Wrote {output}")
+    show(f"Wrote {output}")
 
 
 def _check_apply(options: dict[str, Any], kind: str, accepted: set[str]) -> None:
