@@ -12,15 +12,24 @@ from xret.core.system import System
 from xret.core.terms import Array
 
 
-def sample_checks(system: System, plan: Plan) -> Checks:
+def sample_checks(system: System, plan: Plan, has_pvalues: bool) -> Checks:
     """A constant variable, or too few samples, or too few that matter, for a sound estimate."""
     count = system.samples.count
-    kurtosis = system.samples.mean(system.start.scaled**4).max()
-    return [
+    kurtosis = system.samples.mean(system.start.scaled**4)
+    checks = [
         (Flag.CONSTANT, system.is_constant.any()),
         (Flag.ILL_DETERMINED, count < flags.SOUND_PER_TERM * plan.largest_basis),
-        (Flag.ILL_DETERMINED, rests_on_few(kurtosis, count)),
+        (Flag.ILL_DETERMINED, rests_on_few(kurtosis.max(), count)),
     ]
+    if has_pvalues and not plan.memory:
+        # The variance of the paper's test rests on the samples at which the source and the target
+        # are both large. Two series that are mostly zero have next to none.
+        heavy = np.where(kurtosis > flags.ORDINARY_KURTOSIS, kurtosis, 0)[plan.present]
+        is_other = np.not_equal.outer(plan.target_variables, plan.present)
+        of_products = heavy[plan.target_variables] * (is_other * heavy).max(axis=1)
+        few = for_any_member(rests_on_few(of_products, count), plan)
+        checks.append((Flag.ILL_DETERMINED, few))
+    return checks
 
 
 def rests_on_few(kurtosis: Array, count: Array) -> Array:

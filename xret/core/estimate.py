@@ -62,7 +62,8 @@ def formulas(plan: Plan) -> Formulas:
         # the full basis.
         found = answer(replace(plan, errors=False))
         outputs = answer(replace(plan, select=None)).outputs | found.outputs
-    flag = flag_of(found.checks + sample_checks(system, plan), len(plan.targets), method.failure)
+    checks = found.checks + sample_checks(system, plan, has_pvalues="pvalue" in outputs)
+    flag = flag_of(checks, len(plan.targets), method.failure)
     outputs["flag"] = Output(TARGET, flag)
     values = {name: each.values for name, each in outputs.items()}
     values["imprecise"] = found.imprecise & ~system.is_constant.any()

@@ -20,6 +20,7 @@ class Flag(IntFlag):
     TRENDING = 1024
     NO_LOGARITHM = 2048
     MISSING_PAST = 4096
+    INTERPOLATED = 8192
 
 
 #: With these alone an estimate stands. With any other bit it is NaN.
@@ -30,6 +31,7 @@ DOUBTS = (
     | Flag.CORRELATED_NOISE
     | Flag.TRENDING
     | Flag.MISSING_PAST
+    | Flag.INTERPOLATED
 )
 FATAL = ~DOUBTS
 

@@ -18,6 +18,7 @@ from xret.labelled.resolving import resolve
 from xret.labelled.sampling import Sampling, find_sampling
 from xret.labelled.where import follows_the_calendar
 from xret.parallel import blocks
+from xret.series.interpolated import hint_at_interpolation
 from xret.series.values import without_quantities
 from xret.time.dimension import find_step_dim
 
@@ -34,6 +35,7 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
     hint_at_unused(state.left_out, options.where)
     if METHODS[plan.method].fits:
         hint_at_constants(ds, state.names)
+        hint_at_interpolation(ds, state.names, dim)
         _hint_at_the_mask(sampling, options)
         if given.get("scheme") is None:
             hint_at_means(ds, state.names, dim, memory=bool(plan.memory))

@@ -6,12 +6,12 @@ import xarray as xr
 from xret.validation.calibration_figures import FIGURES
 from xret.validation.checks import report
 from xret.validation.tables import Progress, counted, described
-from xret.validation.trials import groups, observations, schemes, uncertainty, unrelated
+from xret.validation.trials import groups, observations, schemes, sparse, uncertainty, unrelated
 from xret.validation.trials.common import ENOUGH_RUNS, Size, joined
 
 __all__ = ["FIGURES", "compare", "compute"]
 
-TRIALS = (observations, unrelated, uncertainty, groups, schemes)
+TRIALS = (observations, sparse, unrelated, uncertainty, groups, schemes)
 
 FULL = Size(
     runs=2000,
@@ -21,6 +21,7 @@ FULL = Size(
     lengths=(150, 600, 2000),
     white=(2, 5, 8, 12, 20),
     groups=(2, 3, 4, 5),
+    days=3650,
 )
 QUICK = Size(runs=200, steps=(400,), variables=(3,), potential_runs=60)
 
@@ -43,7 +44,7 @@ def compare(results: xr.Dataset) -> tuple[str, bool]:
     runs = int(results.attrs["runs"])
     heading = [f"Calibration over {runs} runs a case, at the 5% level."]
     if (costly := int(results.attrs["costly_runs"])) != runs:
-        heading[0] += f" White noise and groups have {costly}."
+        heading[0] += f" Sparse series, white noise and groups have {costly}."
     heading += [trial.table(results) for trial in TRIALS]
     if runs < ENOUGH_RUNS:
         heading.append("With so few runs, each range is widened by three standard errors.")

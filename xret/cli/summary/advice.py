@@ -26,6 +26,7 @@ _REASONS = {
     "correlated_noise": "the target remembers more than its equation holds",
     "trending": "the target and another variable both have a strong trend",
     "missing_past": "many steps follow a long gap, so their past cannot be allowed for",
+    "interpolated": "a variable was interpolated in time, so links from it may be false",
     "no_logarithm": "the step is too long for the exponential scheme",
 }
 _NO_ESTIMATE = "There is no estimate at all, so nothing was written: "
@@ -164,6 +165,8 @@ def _reason(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:
         return f"{_subject(names, 'is', 'are')} constant"
     if bit == Flag.NO_DATA and causes and (names := causes.fields(result["flag"])):
         return f"{listing(names, 'or')} is missing, as over land"
+    if bit == Flag.INTERPOLATED and causes and (names := causes.interpolated(result["flag"])):
+        return _REASONS[_name(bit)].replace("a variable was", _subject(names, "was", "were"))
     return _REASONS[_name(bit)]
 
 

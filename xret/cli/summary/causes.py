@@ -11,6 +11,7 @@ import xarray as xr
 
 from xret.core.flags import SOUND_PIVOT, Flag
 from xret.errors import XretError, XretWarning
+from xret.series.interpolated import interpolated
 
 #: The options that choose the samples, which a second look must share with the result.
 _SAMPLING = ("dim", "over", "window", "stride", "dt")
@@ -70,6 +71,11 @@ class Causes:
             for name, fit in fits.items()
             if fit is not None and (fit["flag"] & int(Flag.CONSTANT)).any()
         ]
+
+    def interpolated(self, flag: xr.DataArray) -> list[Hashable]:
+        """The variables that were interpolated, in the first cell that has that flag."""
+        state, _ = self._at_first(((flag & int(Flag.INTERPOLATED)) != 0).any("target").compute())
+        return interpolated(state, list(state), self.options["dim"])
 
     @cached_property
     def smooth(self) -> bool:

@@ -86,7 +86,9 @@ def _ill_determined(run: Run) -> str:
     if not run.fitted:
         return ""
     outliers = "" if run.did("gaussianize(") else ", or --gaussianize if it has outliers"
-    return f"Try {_fewer_terms(run)} if the record is short{outliers}."
+    is_plain = run.has_links and run.option("memory") in ("none", "0")
+    sparse = f" For series that are mostly zero, try {_forward(run)}." if is_plain else ""
+    return f"Try {_fewer_terms(run)} if the record is short{outliers}.{sparse}"
 
 
 def _collinear(run: Run) -> str:
@@ -115,5 +117,6 @@ _CURES: dict[str, Callable[[Run], str]] = {
     "correlated_noise": _correlated_noise,
     "trending": _trending,
     "missing_past": lambda run: "If the gaps are seasons, give the whole record and use --where.",
+    "interpolated": lambda run: "Try --bin with the step at which it was observed.",
     "no_logarithm": lambda run: "Try --scheme forward.",
 }

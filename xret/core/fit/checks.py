@@ -4,6 +4,7 @@ import numpy as np
 
 from xret.core import flags
 from xret.core.checks import for_any_member, rests_on_few
+from xret.core.fit.interpolation import is_interpolated
 from xret.core.fit.regression import Solution
 from xret.core.flags import Checks, Flag
 from xret.core.plan import Plan
@@ -65,3 +66,12 @@ def missing_past(system: System, plan: Plan) -> Checks:
     _, there = samples.read_past(np.array(plan.present)[:, None], steps)
     fresh = samples.mean(~there.any(axis=1).all()) * samples.count
     return [(Flag.MISSING_PAST, fresh**2 > flags.SOUND_FRESH_STARTS * samples.count)]
+
+
+def interpolation(system: System, plan: Plan) -> Checks:
+    """Any series that was filled in from a coarser step. It casts doubt on every equation."""
+    before, there = system.samples.read_past(np.array(plan.present), 1)
+    now, after = (system.at(offset).raw[plan.present] for offset in (0, 1))
+    last_change = np.where(there, now - before, np.nan)
+    found = is_interpolated(last_change, after - now, system.samples.mean)
+    return [(Flag.INTERPOLATED, found.any())]

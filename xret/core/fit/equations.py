@@ -10,7 +10,13 @@ import numpy as np
 from xret.core.answers import Dynamics, Expansion, Output
 from xret.core.engine import call, fixed, in_replicates, whitener
 from xret.core.fit import pvalues
-from xret.core.fit.checks import missing_past, negative_diffusivity, residual_checks, trending
+from xret.core.fit.checks import (
+    interpolation,
+    missing_past,
+    negative_diffusivity,
+    residual_checks,
+    trending,
+)
 from xret.core.fit.memory import Memory
 from xret.core.fit.regression import Regression, Solution
 from xret.core.fit.stencil import Stencil, on_terms
@@ -95,6 +101,7 @@ def fit_equations(system: System, plan: Plan, stencil: Stencil) -> Fitted:
         *negative_diffusivity(noise, pairs, plan),
         *trending(system, plan),
         *missing_past(system, plan),
+        *interpolation(system, plan),
     ]
 
     def tests() -> dict[str, Output]:

@@ -18,7 +18,7 @@ The test of a link has no control of the second kind. It asks about the source's
 makes an allowance for followers instead; see `pvalues.robust`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class LinkFits:
     """Every source's own fit."""
 
     memory: "Memory"
-    #: What the tests take: each source's terms and its past or, if lags are tested, its terms alone.
+    #: For the tests: each source's terms and its past or, if lags are tested, its terms alone.
     tested: list[Links]
     checks: Checks
     #: (response, place), and (source, term) the place of each of a source's terms.
@@ -94,6 +94,7 @@ class Memory:
         sizes = [len(plan.groups[each.sources[0]]) for each in sets]
         recent = int(1 not in plan.lags)
         lasting = [each.terms_beside(recent * n) for each, n in zip(sets, sizes, strict=True)]
+        sets = [self._in_levels(each) for each in sets]
         if plan.tests_lags:
             n_spans = len(self.spans)
             sets = [each.terms_beside(n_spans * n) for each, n in zip(sets, sizes, strict=True)]
@@ -110,8 +111,30 @@ class Memory:
         checks = pivot_checks(np.concatenate([each.reshape(-1) for each in left]))
         return LinkFits(self, sets, checks, np.concatenate(by_response, axis=1), places)
 
+    def _in_levels(self, links: Links) -> Links:
+        """The same with the source's past as it is, and not as differences from its present."""
+        plan, n_terms = self._plan, links.terms.shape[1]
+        members = np.array([plan.groups[k] for k in links.sources])
+        linear = [plan.drift[k] for k in links.terms[0] if plan.drift[k].is_linear]
+        if len(linear) < members.shape[1]:
+            return links  # The fit has no column for the present, and so only the differences.
+        # The present of a lagged source is among the other columns, and has been taken out already.
+        gain = np.isin(members, plan.present).astype(float)
+        if linear[0].in_own_units:
+            gain = gain / self._system.scale[members]
+        columns = np.eye(links.unique.shape[1])
+        to_past = np.zeros((len(columns), len(linear)))
+        to_past[n_terms:] = np.tile(np.eye(len(linear)), (len(self.spans), 1))
+        change = columns + (to_past * gain[:, None]) @ columns[: len(linear)]
+        return replace(
+            links,
+            unique=links.unique + (links.unique[:, : len(linear)] * gain) @ to_past.T,
+            information=change @ links.information @ change.mT,
+            score=links.score @ change.mT,
+        )
+
     def times_of(self, groups: list[int]) -> Array:
-        """(group, time, member): positions for `precision`, of the present and each earlier time."""
+        """(group, time, member): places for `precision`, of the present and each earlier time."""
         n, series = len(self._plan.state), self._series_of(groups)
         copies = np.arange(n).reshape(len(self._plan.lags), -1).T
         return np.hstack([copies, n + 1 + self._past])[series].mT

@@ -23,8 +23,9 @@ def needed_columns(terms: tuple[Term, ...], gram: Array) -> Array | None:
     numbers = {term: k for k, term in enumerate(terms)}
     alike = defaultdict(list)
     for term in terms:
-        if not term.in_own_units and 1 < sum(power for _, power in term.factors) <= _HIGHEST_DEGREE:
-            divisors = [numbers[each] for each in _divisors(term) if each in numbers]
+        powers = {variable: power for variable, power in term.factors if isinstance(power, int)}
+        if not term.in_own_units and 1 < sum(powers.values()) <= _HIGHEST_DEGREE:
+            divisors = [numbers[each] for each in _divisors(powers) if each in numbers]
             alike[len(divisors)].append(divisors)
     if not alike:
         return None
@@ -36,7 +37,7 @@ def needed_columns(terms: tuple[Term, ...], gram: Array) -> Array | None:
     return fixed(np.concatenate(verdicts)[places])
 
 
-def _divisors(term: Term) -> list[Term]:
-    """From the constant to the term itself."""
-    choices = ([(variable, k) for k in range(power + 1)] for variable, power in term.factors)
+def _divisors(powers: dict[int, int]) -> list[Term]:
+    """From the constant up to the term with these `powers` of its variables."""
+    choices = ([(variable, k) for k in range(power + 1)] for variable, power in powers.items())
     return [Term(tuple(pair for pair in each if pair[1])) for each in product(*choices)]

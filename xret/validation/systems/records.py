@@ -156,6 +156,25 @@ def _slow_follower(rng: np.random.Generator, steps: int, runs: int) -> Record:
     return Record(_labelled(x=x[SPINUP:], y=y[SPINUP:]), True)
 
 
+def _delayed(steps: int) -> Case:
+    """An x with little memory, of which y feels nothing until so many steps later."""
+
+    def make(rng: np.random.Generator, length: int, runs: int) -> Record:
+        x = red_noise(rng, (SPINUP + length + 1, runs), 0.2)
+        forcing = lfilter([0] * steps + [0.4], [1], x, axis=0) + rng.standard_normal(x.shape)
+        y = lfilter([1], [1, -0.7], forcing, axis=0)
+        return Record(_labelled(x=x[SPINUP:], y=y[SPINUP:]), True)
+
+    return make
+
+
+def _store(rng: np.random.Generator, steps: int, runs: int) -> Record:
+    """y is filled by x, with almost no noise of its own."""
+    x = red_noise(rng, (SPINUP + steps + 1, runs), 0.7)
+    y = lfilter([0, 1], [1, -0.8], x + 0.01 * rng.standard_normal(x.shape), axis=0)
+    return Record(_labelled(x=x[SPINUP:], y=y[SPINUP:]), True)
+
+
 def short_members(rng: np.random.Generator, steps: int, runs: int) -> Record:
     """ENSO's step means as forecasts would give them: the steps are split into members of 12."""
     members, made = steps // 12, _observed(*_ENSO)
@@ -169,6 +188,10 @@ CASES: dict[str, Case] = {
     "ENSO, step means": _observed(*_ENSO),
     "ENSO, seasonal with errors": _observed(*_ENSO, errors=(0.03, 0.1), seasonal_damping=0.15),
     "weather and ocean": _observed([[-3, 0], [1, -0.2]], [9, 1]),
+    "fast source": _observed([[-3, 0], [0.45, -0.25]], [6, 0.5]),
+    "delay of 3 steps": _delayed(3),
+    "delay of 6 steps": _delayed(6),
+    "almost no noise": _store,
     "measurement noise": _observed(
         [[-0.2, 0], [0.4, -0.4]], [1, 1], means=False, errors=(0.2, 0.2)
     ),

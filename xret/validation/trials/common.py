@@ -39,6 +39,8 @@ class Size:
     #: The numbers of variables of white noise, and of variables in a group.
     white: tuple[int, ...] = (2, 5)
     groups: tuple[int, ...] = (2,)
+    #: The length of the daily series that are mostly zero.
+    days: int = 1461
 
     @property
     def costly_runs(self) -> int:

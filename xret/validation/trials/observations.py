@@ -68,6 +68,7 @@ LONG_NAMES = {
     "false_links": "share of runs with pvalue < 0.05 from y to x, where there is never a link",
     "false_links_back": "the same from x to y, where neither drives the other",
     "true_links": "share of runs with pvalue < 0.05 from x to y, where x drives y",
+    "missed_links": "share of the other runs, which miss that link",
     "warned": "share of the runs with a false link in which pvalue_memory < 0.05 for its target",
     "flagged": "share of targets with a flag",
     "record_size": "median transfer from x to y over the exact one of the system behind the series",
@@ -100,6 +101,8 @@ def measure(record: records.Record, call: str, **options: Any) -> dict[str, floa
         "true_links" if record.linked else "false_links_back": significant(link.pvalue),
         "flagged": float((result.flag != 0).mean()),
     }
+    if record.linked:
+        measures["missed_links"] = 1 - measures["true_links"]
     if call not in ROBUST and measures["false_links"]:
         measures["warned"] = significant(absent.pvalue_memory[absent.pvalue < LEVEL])
     if record.truth > 0:
@@ -142,7 +145,7 @@ def _false_links(results: xr.Dataset) -> Iterator[Check]:
 
 
 def table(results: xr.Dataset) -> str:
-    columns = {"false_links": "false", "false_links_back": "(x to y)", "true_links": "true"}
+    columns = {"false_links": "false", "false_links_back": "(x to y)", "missed_links": "missed"}
     columns |= {"warned": "warned", "flagged": "flagged"}
     columns |= {"record_size": "size", "record_coverage": "coverage"}
     title = "Series like observations, in per cent. Size is the median over the exact transfer."

@@ -47,29 +47,25 @@ def robust_pvalues(
     system: System, plan: Plan, memory: Memory, links: Links, rows: Array, allowance: Allowance
 ) -> Array:
     """(source, target), for the targets whose variables are the responses `rows` (target, i)."""
-    questions = _questions(system, plan, memory, links)
+    questions = _questions(plan, memory, links)
     if plan.has_groups:
         return _between_groups(system.samples, links, rows, questions, allowance)
     recently = restlessness(system, np.take(plan.target_variables, rows[:, 0]))
     return _between_variables(system.samples, links, rows[:, 0], questions, allowance, recently)
 
 
-def _questions(system: System, plan: Plan, memory: Memory, links: Links) -> _Questions:
+def _questions(plan: Plan, memory: Memory, links: Links) -> _Questions:
     """The links' columns are the source's terms and, unless lags are tested, its past."""
     n_sources, n_terms = links.terms.shape
-    members = np.array([plan.groups[k] for k in links.sources])
-    linear = [plan.drift[k] for k in links.terms[0] if plan.drift[k].is_linear]
+    n_members = len(plan.groups[links.sources[0]])
+    n_linear = sum(plan.drift[k].is_linear for k in links.terms[0])
     columns = np.eye(links.unique.shape[1]) * np.ones((n_sources, 1, 1))
-    present = columns[:, : len(linear) or min(members.shape[1], n_terms)]
+    present = columns[:, : n_linear or min(n_members, n_terms)]
 
     asked, weights = [present], [_PRESENT]
     innovation = present
     if links.unique.shape[1] > n_terms:
-        # The controls are differences from the present, which must be added back.
-        past = columns[:, n_terms:].reshape(n_sources, len(memory.spans), members.shape[1], -1)
-        if len(linear) == members.shape[1]:
-            gain = 1 / system.scale[members][..., None] if linear[0].in_own_units else 1
-            past = past + (present * gain)[:, None]
+        past: Array = columns[:, n_terms:].reshape(n_sources, len(memory.spans), n_members, -1)
         for steps, weight in _PAST.items():
             if steps := tuple(step for step in steps if step <= plan.memory):
                 asked.append(np.einsum("a,samc->smc", _mean_over(steps, memory.spans), past))

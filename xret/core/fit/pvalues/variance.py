@@ -69,8 +69,14 @@ def law_of_score(
 ) -> ScoreLaw:
     """(..., k), for columns `u` (..., k), a residual `e` (..., 1), and its `restlessness`."""
     squares_u, squares_e = u**2, e**2
+    cubes_u, cubes_e = squares_u * u, squares_e * e
     seen = samples.sampling_covariance(squares_u, squares_e)[..., 0]
-    jump = samples.sampling_covariance(squares_u * u, squares_e * e)[..., 0] / seen / samples.count
+    jump = samples.sampling_covariance(cubes_u, cubes_e)[..., 0] / seen / samples.count
+    # A large score skews the products of any series. They are jumps only as far as u and e are
+    # skewed themselves, and this is the squared skewness of their product if they are independent.
+    skewed = (samples.mean(cubes_u) * samples.mean(cubes_e)) ** 2
+    skewed = skewed / (mean_square_u * mean_square_e) ** 3
+    jump = jump * skewed / (1 + skewed)
     # Each jump adds its size to the score, and its square to the variance. Taking away the jumps
     # that make up the score leaves the variance that was expected without a link.
     expected = seen - jump * score
