@@ -163,7 +163,9 @@ class DatasetAccessor:
         """Remove the seasonal and daily cycles and the trend, which would look like links.
 
         They are fitted together in each cell. Monthly data lose a mean for each calendar month,
-        and shorter steps lose six annual harmonics for each time of day.
+        and shorter steps lose six annual harmonics for each time of day. A cell whose season is too
+        sharp for those, as a monsoon or sea ice is, gets a finer cycle, and an anomaly of exactly 0
+        on the days of the year that never vary.
 
         Parameters
         ----------

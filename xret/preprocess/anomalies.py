@@ -11,7 +11,9 @@ import xarray as xr
 from xret.errors import XretError, warn
 from xret.history import add_history
 from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
+from xret.preprocess.fine_cycle import fine_residual
 from xret.preprocess.serieswise import in_batches, map_series, series_names
+from xret.preprocess.sharpness import is_sharp
 from xret.time.axis import TimeAxis, read_axis
 from xret.time.dimension import find_dim
 
@@ -34,7 +36,8 @@ def anomalies(
     """Remove the cycles and a polynomial trend of degree ``detrend``, fitted jointly at each cell.
 
     Monthly and seasonal data lose a mean for each calendar month. Shorter steps lose six annual
-    harmonics, apart for each time of day. Yearly data and plain numbers lose the mean and trend.
+    harmonics, apart for each time of day, or a finer cycle in the cells whose season is too sharp
+    for those. Yearly data and plain numbers lose the mean and trend.
     ``standardize`` divides by the standard deviation for the time of year and of day.
     With ``cycle=False`` only the mean and the trend go, and ``standardize`` divides by one number.
 
@@ -131,10 +134,18 @@ def _rounding(values: np.ndarray, low: np.ndarray, high: np.ndarray, share: floa
 def _finished(
     fit: Fit, residual: np.ndarray, values: np.ndarray, noise: np.ndarray, standardize: bool
 ) -> np.ndarray:
+    varying = fit.valid
+    # `noise` is not finite in the cells whose gaps the fit ignored, which are redone.
+    sharp = is_sharp(fit, values, residual) & np.isfinite(noise) & ~_never_above(residual, noise)
+    if sharp.any():
+        fine = in_batches(partial(fine_residual, fit.terms), values.compress(sharp, axis=1))
+        residual[np.broadcast_to(sharp, residual.shape)] = fine.ravel()  # quicker than by columns
+        varying = varying & ~np.isnan(residual)
+        np.copyto(residual, 0, where=~varying)
     # The estimates are blind to scale, so they would take mere rounding for a signal.
     residual[:, _never_above(residual, noise)] = 0
     if standardize:
-        residual = _standardized(fit, residual, values, noise)
+        residual = _standardized(fit.terms, residual, varying, values, noise)
     # A lone January is its own climatology: its anomaly is unknown, not zero.
     known = fit.valid & fit.spare
     return residual if known.all() else np.where(known, residual, np.nan)
@@ -162,13 +173,13 @@ def _range(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _standardized(
-    fit: Fit, residual: np.ndarray, values: np.ndarray, noise: np.ndarray
+    terms: Design, residual: np.ndarray, varying: np.ndarray, values: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
-    for rows in fit.terms.groups:
+    for rows in terms.groups:
         # A month that is always free of ice holds only the other months' trend. Don't magnify it.
         low, high = _range(values[rows])
         residual[np.ix_(rows, low == high)] = 0
-    spread = seasonal_spread(fit.terms, residual, fit.valid)
+    spread = seasonal_spread(terms, residual, varying)
     return np.divide(residual, spread, out=np.zeros_like(residual), where=spread > noise / 8)
 
 

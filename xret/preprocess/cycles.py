@@ -5,11 +5,12 @@ the year (for a month, a constant), and all share the trend. Arrays are ``(time,
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from xret.preprocess.days import Days, as_slice, find_days
 from xret.time.axis import TimeAxis
 from xret.time.calendars import DAY, unit_length
 
@@ -36,6 +37,7 @@ class Design:
     years: np.ndarray | None  # the time of each row, where the curves vary through the year
     cycles: tuple[str, ...]  # which of "seasonal" and "daily" are fitted
     record: float  # its length in years, or 0 if the axis knows no seasons
+    days: list[Days]  # where each group's rows lie in the year, if a finer cycle could show
 
     @cached_property
     def _columns(self) -> list[np.ndarray]:
@@ -46,7 +48,7 @@ class Design:
         """The rows in runs that are short enough for so many cells."""
         length = max(_RUN // max(cells, 1), _SHORTEST_RUN)
         return [
-            (group, _as_slice(rows[start : start + length]), columns[start : start + length])
+            (group, as_slice(rows[start : start + length]), columns[start : start + length])
             for group, (rows, columns) in enumerate(zip(self.groups, self._columns, strict=True))
             for start in range(0, rows.size, length)
         ]
@@ -55,14 +57,7 @@ class Design:
         """The mean and the trend alone, as on an axis that knows no seasons."""
         rows = np.arange(len(self.trend))
         constant = np.full((rows.size, 1), rows.size**-0.5)
-        return replace(self, groups=[rows], curves=[constant], years=None, cycles=(), record=0.0)
-
-
-def _as_slice(rows: np.ndarray) -> Rows:
-    """Evenly spaced rows as a slice, which NumPy takes without a copy."""
-    steps = rows[1:] - rows[:-1]
-    is_even = steps.size and (steps == steps[0]).all()
-    return slice(rows[0], rows[-1] + 1, steps[0]) if is_even else rows
+        return Design([rows], [constant], self.trend, None, (), 0.0, [])
 
 
 def design(axis: TimeAxis, degree: int) -> Design:
@@ -89,7 +84,12 @@ def design(axis: TimeAxis, degree: int) -> Design:
     groups = [np.flatnonzero(group[original] == label) for label in np.unique(group)]
     phase = np.zeros(time.size) if years is None else years
     curves = [_harmonics(phase[rows], harmonics) for rows in groups]
-    return Design(groups, curves, trend / np.sqrt(time.size), years, cycles, record)
+    days = []
+    if harmonics and step < year / (2 * _HARMONICS + 1):  # else the harmonics can follow anything
+        every = find_days(axis).take(original)
+        days = [every.take(rows) for rows in groups]
+    trend = trend / np.sqrt(time.size)
+    return Design(groups, curves, trend, years, cycles, record, days)
 
 
 def _harmonics(years: np.ndarray, count: int) -> np.ndarray:
