@@ -262,9 +262,10 @@ class DatasetAccessor:
         alpha : float, default 0.05
             The level of the test.
         fdr : bool, default True
-            Allow for the number of tests, by holding the false discovery rate to ``alpha``
-            (Benjamini and Hochberg). That is done over each link's map, or over all links where
-            there is no map, and apart for each season. False tests each value by itself.
+            Allow for the number of tests, by holding the false discovery rate to ``alpha``.
+            The whole result is one family: all its links, lags, seasons, cells and windows.
+            Benjamini and Hochberg's rule first finds the links that show anywhere, and then where
+            each does. False tests each value by itself.
         test : {"drift", "transfer", "noise", "correlation"}, default "drift"
             ``"drift"`` asks whether the source is in the target's drift (``pvalue``), and
             ``"transfer"`` also that the transfer's ``1 - alpha`` interval leaves out zero.

@@ -2,7 +2,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, norm
 
 from xret import XretError
 from xret.results.significance import has_memory, significant
@@ -23,10 +23,46 @@ def result():
     return xr.Dataset({"pvalue": (dims, pvalue)}, {"source": list("abc"), "lat": np.arange(6)})
 
 
-def test_each_map_is_a_family(result):
-    found = significant(result, 0.1)
-    for link in np.ndindex(3, 3, 2):
-        np.testing.assert_array_equal(found[link], reference(result.pvalue.values[link], 0.1))
+def two_steps(maps, alpha=0.05):
+    """For p-values as (link, cell). The least adjusted p-value of a map is Simes's."""
+    tested = [each[np.isfinite(each)] for each in maps if np.isfinite(each).any()]
+    anywhere = np.array([false_discovery_control(each).min() for each in tested])
+    return np.array([reference(each, alpha * reference(anywhere, alpha).mean()) for each in maps])
+
+
+def test_links_are_found_first_and_then_their_cells(result):
+    result.pvalue[1:] **= 1 / 3  # no effect
+    expected = two_steps(result.pvalue.values.reshape(18, -1), 0.1)
+    assert 0 < expected.sum() < sum(reference(each, 0.1).sum() for each in result.pvalue[0].values)
+    np.testing.assert_array_equal(significant(result, 0.1).values.reshape(18, -1), expected)
+
+
+def test_a_map_keeps_its_level_if_all_links_show_and_half_if_one_of_two():
+    # Of four cells, the second smallest p-value must be under half of the level.
+    strong, absent = [1e-9, 0.02, 0.5, 0.9], [0.02, 0.3, 0.6, 0.9]
+    for maps, counts in (([strong, strong], [2, 2]), ([strong, absent], [1, 0])):
+        result = xr.Dataset({"pvalue": (("source", "cell"), maps)})
+        assert significant(result).sum("cell").values.tolist() == counts
+
+
+@pytest.mark.parametrize("real", [0, 0.3])
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"source": 380, "station": 2},
+        {"source": 20, "lag": 3, "station": 10},
+        {"source": 2, "cell": 500},
+        {"source": 6, "month": 12},
+    ],
+)
+def test_false_discoveries_are_held_whatever_the_shape(sizes, real):
+    rng, shape, shares = np.random.default_rng(1), tuple(sizes.values()), []
+    for _ in range(400):
+        true = (rng.random((*shape[:-1], 1)) < real) & (rng.random(shape) < 0.5)
+        pvalue = norm.sf(rng.normal(size=shape) + 4 * true)
+        found = significant(xr.Dataset({"pvalue": (list(sizes), pvalue)})).values
+        shares.append((found & ~true).sum() / max(found.sum(), 1))
+    assert 0.01 < np.mean(shares) < 0.075
 
 
 @pytest.mark.parametrize("cell", [0, [0]])
@@ -60,16 +96,13 @@ def test_refusals(result):
         significant(result.pvalue.rename("transfer"))
 
 
-def test_each_season_gives_what_it_would_alone(result):
+def test_each_season_has_its_own_links(result):
     seasons = result.isel(lon=0).rename(lat="season")
-    found = significant(seasons)
-    for k in range(6):
-        np.testing.assert_array_equal(found[..., k], reference(seasons.pvalue.values[..., k]))
+    np.testing.assert_array_equal(significant(seasons), reference(seasons.pvalue.values))
     # Windows along a time axis that is called "month" are one link's map.
     windows = seasons.rename(season="month").assign_attrs(xret_dim="month")
-    np.testing.assert_array_equal(
-        significant(windows)[1, 0, 0], reference(seasons.pvalue[1, 0, 0].values)
-    )
+    expected = two_steps(seasons.pvalue.values.reshape(18, -1))
+    np.testing.assert_array_equal(significant(windows).values.reshape(18, -1), expected)
 
 
 def test_the_four_tests():

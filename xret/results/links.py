@@ -7,7 +7,7 @@ import xarray as xr
 #: A link is one source acting on one target, at one lag if there are lags.
 LINK_DIMS = ("source", "target", "lag")
 
-#: What ``where="season"`` and ``where="month"`` add. Each value is an analysis of its own.
+#: What ``where="season"`` and ``where="month"`` add. A link may hold in one and not in another.
 SEASON_DIMS = ("season", "month")
 
 
@@ -20,7 +20,7 @@ def season_dims(result: xr.Dataset | xr.DataArray) -> list[Hashable]:
 def map_dims(result: xr.Dataset | xr.DataArray) -> list[Hashable]:
     """The dimensions along which one link has many estimates, such as cells and windows."""
     apart = (*LINK_DIMS, *season_dims(result))
-    return [dim for dim, size in result.sizes.items() if dim not in apart and size > 1]
+    return [dim for dim in result.dims if dim not in apart]
 
 
 def own_past(result: xr.Dataset | xr.DataArray) -> xr.DataArray:

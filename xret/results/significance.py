@@ -1,7 +1,7 @@
 """Which links are significant, with the false discovery rate under control."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
-from xret.results.links import map_dims, season_dims
+from xret.results.links import map_dims
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ def significant(
 ) -> xr.DataArray:
     """True where a result passes ``test``, or where an array of p-values is significant.
 
-    With ``fdr``, the Benjamini-Hochberg procedure runs over each link's map: all its cells and
-    windows, apart for each source, target and lag. Where there is no map, it runs over all links
-    and lags together. Each season or month is taken by itself, so that it gives what it would
-    give alone. NaN does not count as a test, and gives False.
+    With ``fdr``, the whole result is one family of tests, judged in two steps (Benjamini and
+    Bogomolov, 2014). A link is a source and a target, at one lag and in one season, and its map is
+    all its cells and windows. The Benjamini-Hochberg procedure first finds the links that show
+    anywhere on their maps. If that is R of m links, it then runs over each map at a level of
+    ``alpha`` R/m. With one link, or with no map, that is the plain procedure. NaN does not count as
+    a test, and gives False.
 
     >>> result = xr.Dataset({"pvalue": ("x", [0.001, 0.04, 0.5, np.nan])})
     >>> significant(result).values
@@ -54,10 +56,8 @@ def significant(
         raise XretError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
     pvalue = _pvalue(result, test)
     if fdr:
-        seasons = season_dims(result)
-        family = [dim for dim in map_dims(result) if dim in pvalue.dims]
-        family = family or [dim for dim in pvalue.dims if dim not in seasons]
-        found = _discoveries(pvalue, float(alpha), family)
+        cells = [dim for dim in map_dims(result) if dim in pvalue.dims]
+        found = _discoveries(pvalue, _level_of_maps(pvalue.variable, float(alpha), cells), cells)
     else:
         found = pvalue.copy(data=pvalue.data <= alpha)
     if test == "transfer":
@@ -108,28 +108,63 @@ def _pvalue(result: xr.Dataset | xr.DataArray, test: str) -> xr.DataArray:
     return result[chosen.pvalue]
 
 
-def _discoveries(pvalue: xr.DataArray, alpha: float, family: list[Hashable]) -> xr.DataArray:
-    """The Benjamini-Hochberg procedure over the dimensions ``family``, lazily."""
-    variable = pvalue.variable
-    if variable.chunks is not None:
-        variable = variable.chunk({dim: -1 if dim in family else 1 for dim in pvalue.dims})
-    found = xr.apply_ufunc(
-        _benjamini_hochberg,
-        variable,
-        kwargs={"alpha": alpha, "n_core": len(family)},
-        input_core_dims=[family],
-        output_core_dims=[family],
-        dask="parallelized",
-        output_dtypes=[bool],
-    )
+def _level_of_maps(pvalue: xr.Variable, alpha: float, cells: list[Hashable]) -> xr.Variable:
+    """``alpha`` times the share of the links that show anywhere along ``cells``.
+
+    One threshold for all the tests would let a strong link's map lower the bar for an absent one.
+    """
+    anywhere = _over(cells, _simes, pvalue, out=[], dtype=float)
+    links = list(anywhere.dims)
+    shown = _over(links, _benjamini_hochberg, anywhere, alpha, out=links, dtype=bool)
+    return alpha * shown.sum() / anywhere.count().clip(min=1)
+
+
+def _discoveries(
+    pvalue: xr.DataArray, alpha: float | xr.Variable, family: list[Hashable]
+) -> xr.DataArray:
+    """The Benjamini-Hochberg procedure over the dimensions ``family``."""
+    found = _over(family, _benjamini_hochberg, pvalue.variable, alpha, out=family, dtype=bool)
     return xr.DataArray(found.transpose(*pvalue.dims).data, pvalue.coords, pvalue.dims)
 
 
-def _benjamini_hochberg(pvalue: np.ndarray, alpha: float, n_core: int) -> np.ndarray:
+def _over(
+    family: list[Hashable],
+    function: Callable[..., np.ndarray],
+    pvalue: xr.Variable,
+    *numbers: float | xr.Variable,
+    out: list[Hashable],
+    dtype: type,
+) -> xr.Variable:
+    """Apply ``function`` lazily, with the dimensions ``family`` last. It returns those in `out`."""
+    if pvalue.chunks is not None and family:
+        pvalue = pvalue.chunk({dim: -1 if dim in family else 1 for dim in pvalue.dims})
+    return xr.apply_ufunc(
+        function,
+        pvalue,
+        *numbers,
+        kwargs={"n_core": len(family)},
+        input_core_dims=[family, *[[]] * len(numbers)],
+        output_core_dims=[out],
+        dask="parallelized",
+        output_dtypes=[dtype],
+    )
+
+
+def _ranked(pvalue: np.ndarray, n_core: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last ``n_core`` axes as one sorted axis, the ranks along it, and the number of tests."""
     outer = pvalue.ndim - n_core
     flat = pvalue.reshape(*pvalue.shape[:outer], math.prod(pvalue.shape[outer:]))
-    ordered = np.sort(flat, axis=-1)  # NaN sorts last
     tests = np.maximum(np.isfinite(flat).sum(axis=-1, keepdims=True), 1)
-    passes = ordered <= alpha * np.arange(1, flat.shape[-1] + 1) / tests
-    largest = np.max(ordered, axis=-1, keepdims=True, where=passes, initial=-1)
-    return (flat <= largest).reshape(pvalue.shape)
+    return np.sort(flat, axis=-1), np.arange(1, flat.shape[-1] + 1), tests  # NaN sorts last
+
+
+def _simes(pvalue: np.ndarray, n_core: int) -> np.ndarray:
+    """The least of n·p/rank: the p-value of the claim that none of n tests has an effect."""
+    ordered, rank, tests = _ranked(pvalue, n_core)
+    return np.fmin.reduce(ordered * tests / rank, axis=-1, initial=np.nan)
+
+
+def _benjamini_hochberg(pvalue: np.ndarray, alpha: float, n_core: int) -> np.ndarray:
+    ordered, rank, tests = _ranked(pvalue, n_core)
+    largest = np.max(ordered, axis=-1, where=ordered <= alpha * rank / tests, initial=-1)
+    return pvalue <= np.reshape(largest, largest.shape + (1,) * n_core)
