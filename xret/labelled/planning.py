@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.core import flags
 from xret.core.bases import Conditional, basis_size
 from xret.core.engine.batching import float_type
 from xret.core.plan import Plan
@@ -17,6 +16,7 @@ from xret.errors import XretError
 from xret.labelled.automatic import count_terms, group_degree
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
+from xret.labelled.shortage import check_samples
 from xret.labelled.state import State
 
 MAX_TERMS = 1000
@@ -62,7 +62,8 @@ def make_plan(
         taper=sampling.timeline.width if options.taper else 0,
     )
     plan = _EQUATIONS[METHODS[plan.method].needs](plan, state, sampling, options)
-    _check_size(plan, sampling, options)
+    check_samples(plan, sampling, options)
+    _check_size(plan)
     return plan
 
 
@@ -118,15 +119,7 @@ def _conditionals(
     return tuple(choices)
 
 
-def _check_size(plan: Plan, sampling: Sampling, options: Options) -> None:
-    needed = flags.FEWEST_PER_TERM * plan.largest_basis
-    if sampling.candidates < needed:
-        longer = "a longer window" if options.window else "more data"
-        raise XretError(
-            f"An estimate would have at most {sampling.candidates} samples, and its "
-            f"{plan.largest_basis} terms need at least {needed}. Use {longer}, fewer variables or "
-            'lags, lower degrees, drift="auto" with diffusion="auto", or method="linear".'
-        )
+def _check_size(plan: Plan) -> None:
     if not (plan.errors and plan.drift and VERBS[plan.verb].has_links):
         return
     links = len(plan.sources) * len(plan.targets)

@@ -40,6 +40,11 @@ class Sampling:
     labels: xr.Variable | None
     #: The times, counted from a step's start, at which a sample needs the whole state.
     offsets: tuple[int, ...]
+    #: The number of series that are pooled, and the steps of each that can be samples: as it is,
+    #: and were there no `memory`. The steps are negative if the series is shorter than its past.
+    members: int
+    steps: int
+    steps_without_memory: int
     #: The samples of one estimate, were none missing or left out.
     candidates: int
     #: What they are worth as far as the metadata tell: after a season is picked, and a taper.
@@ -71,9 +76,9 @@ def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options)
     reach = max(required + STEPS_TRIED, memory or 0, 2 * run_in)
     timeline, labels = _timeline(axis, options, dim in over, reach, max(offsets))
     timeline = replace(timeline, run_in=run_in)
-    steps = len(axis.position) - max(required, timeline.run_in) - max(offsets)
-    steps = min(steps, timeline.width or steps)
-    candidates = max(steps, 0) * prod(sizes[name] for name in pooled)
+    members, starts = prod(sizes[name] for name in pooled), len(axis.position) - max(offsets)
+    steps = starts - max(required, run_in)
+    candidates = max(min(steps, timeline.width or steps), 0) * members
     expected = candidates * (_HANN_WORTH if options.taper else 1)
     if where is not None and (dim in over or options.window) and _is_a_season(where, dim, options):
         expected *= float(where.mean([dim]).min())
@@ -87,6 +92,9 @@ def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options)
         timeline,
         labels,
         offsets,
+        members,
+        steps,
+        starts - required,
         candidates,
         expected,
     )
