@@ -1,20 +1,22 @@
-"""Warnings about the inputs that can be given before anything is estimated."""
+"""Warnings and notes about the inputs that can be given before anything is estimated."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
 
-from xret.errors import warn
+from xret.errors import XretError, warn
 
 # A remark such as "(comment: over 3 months)", but not CMIP's "(comment: over land and sea ice)".
 _RUNNING = re.compile(r"\([^)]*(running|moving|comment: over \d+ (hour|day|month|year))")
 _CURES = {
     "boolean": "To use it as 0 and 1, name it in variables=. To end this note, name the others.",
-    "complex": "Take its real part or its modulus, or name the others in variables=.",
+    "complex": "Take its real part (.real) or modulus (abs) before any anomalies, or drop it.",
     "without time": "Give it the others' time dimension, or name the others in variables=.",
 }
+_MOST_NOTES = 3
 
 
 def hint_at_constants(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
@@ -38,7 +40,32 @@ def hint_at_unused(left_out: Mapping[Hashable, str], where: object) -> None:
     """Name the variables that could have been meant as series, but cannot serve as they are."""
     for name, kind in left_out.items():
         if kind in _CURES and name != getattr(where, "name", None):
-            warn(f"{name!r} is {kind}, and was left out of the state. {_CURES[kind]}")
+            warn(_unused(name, kind))
+
+
+@contextmanager
+def naming_unused(left_out: Mapping[Hashable, str]) -> Iterator[None]:
+    """Add to a refusal the variables that were left out, since their absence may be its cause."""
+    try:
+        yield
+    except XretError as error:
+        said = str(error)
+        # Bounds and dates are in most files, and seldom meant. What has a cure is named first.
+        notes = [
+            _unused(name, kind)
+            for name, kind in sorted(left_out.items(), key=lambda each: each[1] not in _CURES)
+            if (kind not in ("bounds", "time") or repr(name) in said)
+            and not said.startswith(f"{name!r} holds")
+        ]
+        error.args = (" ".join([said, *notes[:_MOST_NOTES]]),)
+        raise
+
+
+def _unused(name: Hashable, kind: str) -> str:
+    if kind in _CURES:
+        return f"{name!r} is {kind}, and was left out of the state. {_CURES[kind]}"
+    cure = "Convert it to numbers" if kind == "text" else "Name it in variables="
+    return f"{name!r} was taken for {kind}, and left out of the state. {cure} to use it."
 
 
 def hint_at_means(

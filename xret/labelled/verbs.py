@@ -11,7 +11,7 @@ from xret.labelled import results
 from xret.labelled.automatic import with_choices
 from xret.labelled.coordinates import coordinates
 from xret.labelled.groups import grouped_state
-from xret.labelled.hints import hint_at_constants, hint_at_means, hint_at_unused
+from xret.labelled.hints import hint_at_constants, hint_at_means, hint_at_unused, naming_unused
 from xret.labelled.options import Names, Options
 from xret.labelled.planning import make_plan
 from xret.labelled.resolving import resolve
@@ -19,6 +19,7 @@ from xret.labelled.sampling import Sampling, find_sampling
 from xret.labelled.where import follows_the_calendar
 from xret.parallel import blocks
 from xret.series.values import without_quantities
+from xret.series.variables import not_series
 from xret.time.dimension import find_step_dim
 
 
@@ -26,8 +27,9 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
     options = resolve(verb, given)
     ds = without_quantities(ds)
     dim = find_step_dim(ds, options.dim, options.over)
-    ds, state = grouped_state(ds, verb, variables, dim, options)
-    sampling = find_sampling(ds, dim, state, options)
+    with naming_unused(not_series(ds, dim) if variables is None and options.model is None else {}):
+        ds, state = grouped_state(ds, verb, variables, dim, options)
+        sampling = find_sampling(ds, dim, state, options)
     options = with_choices(options, state, sampling.expected)
     plan = make_plan(ds, verb, state, sampling, options, given)
     coords = coordinates(ds, plan, state, sampling, options)

@@ -32,8 +32,9 @@ def series_names(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
     names = find_series(ds, dim)
     if not names:  # a lone series is meant, whatever its name
         along = [name for name in ds.data_vars if dim in ds[name].dims]
-        along = [name for name in along if ds[name].dtype.kind in "biuf"]
-        names = along if len(ds.data_vars) == 1 else []
+        along = [name for name in along if ds[name].dtype.kind in "biufc"]
+        is_complex = [name for name in along if ds[name].dtype.kind == "c"]
+        names = along if len(ds.data_vars) == 1 else is_complex  # which are then refused by name
     if not names:
         raise XretError(
             f"None of the variables {list(ds.data_vars)} holds numbers along {dim!r}. "

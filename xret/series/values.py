@@ -66,8 +66,9 @@ def _real(name: Hashable, variable: xr.Variable) -> xr.Variable:
         else:
             data = variable.data.map_blocks(_floats, meta=np.empty((0,) * variable.ndim))
     except (TypeError, ValueError):
+        cure = "Take its real part (.real) or modulus (abs)" if dtype.kind == "c" else "Convert it"
         raise XretError(
-            f"{name!r} holds {dtype} values, and a series must hold real numbers. Convert it, or "
+            f"{name!r} holds {dtype} values, and a series must hold real numbers. {cure}, or "
             "leave it out."
         ) from None
     encoding = {key: value for key, value in variable.encoding.items() if key.startswith("xret")}

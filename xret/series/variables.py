@@ -129,7 +129,7 @@ def _other_than_real(variable: xr.Variable) -> str | None:
         held = pd.api.types.infer_dtype(variable.values.ravel())
         if held in ("integer", "floating", "mixed-integer-float", "decimal"):
             return None
-        kind = "b" if held == "boolean" else kind
+        kind = {"boolean": "b", "complex": "c"}.get(held, kind)
     return None if kind in "iufm" else {"b": "boolean", "c": "complex"}.get(kind, "text")
 
 
