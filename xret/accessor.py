@@ -163,7 +163,9 @@ class DatasetAccessor:
         """Remove the seasonal and daily cycles and the trend, which would look like links.
 
         They are fitted together in each cell. Monthly data lose a mean for each calendar month,
-        and shorter steps lose six annual harmonics for each time of day.
+        and shorter steps lose six annual harmonics for each time of day. A cell whose season is too
+        sharp for those, as a monsoon or sea ice is, gets a finer cycle, and an anomaly of exactly 0
+        on the days of the year that never vary.
 
         Parameters
         ----------
@@ -286,9 +288,10 @@ class DatasetAccessor:
         alpha : float, default 0.05
             The level of the test.
         fdr : bool, default True
-            Allow for the number of tests, by holding the false discovery rate to ``alpha``
-            (Benjamini and Hochberg). That is done over each link's map, or over all links where
-            there is no map, and apart for each season. False tests each value by itself.
+            Allow for the number of tests, by holding the false discovery rate to ``alpha``.
+            The whole result is one family: all its links, lags, seasons, cells and windows.
+            Benjamini and Hochberg's rule first finds the links that show anywhere, and then where
+            each does. False tests each value by itself.
         test : {"drift", "transfer", "noise", "correlation"}, default "drift"
             ``"drift"`` asks whether the source is in the target's drift (``pvalue``), and
             ``"transfer"`` also that the transfer's ``1 - alpha`` interval leaves out zero.
