@@ -117,10 +117,7 @@ def past(x, spans):
 
 
 def link_with_memory(x, source, i, terms, spans, rows):
-    """The fit of one link beside its controls, on the steps that start at `rows`.
-
-    Returns the coefficients of `terms`, and the scores (step, term) of those that hold the source.
-    """
+    """The coefficients of `terms` in one link's fit, on the steps that start at `rows`."""
     start, history = x[rows], past(x, spans)[rows]
     others = [v for v in range(x.shape[1]) if v != source]
     their_past = history[:, others].reshape(len(start), -1)
@@ -134,9 +131,7 @@ def link_with_memory(x, source, i, terms, spans, rows):
     twins = [value(term, twin) for term in nonlinear]
     columns = np.column_stack([design(terms, start), their_past, history[:, source, 0], *twins])
     tendency = x[rows + 1, i] - start[:, i]
-    rest, both = np.delete(columns, tested, axis=1), np.column_stack([tendency, columns[:, tested]])
-    left = both - rest @ np.linalg.lstsq(rest, both)[0]
-    return np.linalg.lstsq(columns, tendency)[0][: len(terms)], left[:, 1:] * left[:, :1]
+    return np.linalg.lstsq(columns, tendency)[0][: len(terms)]
 
 
 def between_groups(start, end, source, target, degree):

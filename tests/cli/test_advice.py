@@ -29,6 +29,15 @@ def outlier():
     return pair(np.where(np.arange(400) == 100, 60, red(0.6)))
 
 
+def showers():
+    rng = np.random.default_rng(0)
+    return pair(*(rng.random((2, 2400)) < 0.03) * (1 + rng.random((2, 2400))))
+
+
+def filled_in():
+    return pair(np.interp(np.arange(900), np.arange(0, 900, 3), red(0.5, 300)))
+
+
 def trends():
     time = np.linspace(0, 1, 400)
     return pair(8 * time + red(0.5), 9 * time + red(0.5, seed=1))
@@ -84,7 +93,21 @@ CASES = [
         "'a' and 'e' are collinear",
         "--variables a,b,c,d",
     ),
-    ("collinear", pair(1.0 * (red(0.5) > 0)), "transfer", f"{LINEAR} if a variable takes", LINEAR),
+    (
+        "collinear",
+        pair(1.0 * (red(0.5) > 0)),
+        "transfer --scheme trapezoid",
+        f"{LINEAR} if a variable takes",
+        f"{LINEAR} --scheme trapezoid",
+    ),
+    (
+        "ill_determined",
+        showers(),
+        f"transfer {LINEAR}",
+        "mostly zero, try --robust",
+        f"{LINEAR} --robust",
+    ),
+    ("interpolated", filled_in(), "transfer", "'a' was interpolated", "--bin 3months"),
     (
         "weak_instruments",
         pair(red(0)),

@@ -27,7 +27,7 @@ def test_a_bad_cell_is_nan_with_its_cause_and_spoils_no_neighbour(verb, engine):
     x[:, 3, 0] = 271.35
     x[:, 4, 1] = (x[:, 4, 0] * 1.8 + 32).astype(np.float32)
     x[::2, 5, 0] = np.nan
-    x[:, 6, 1] = x[:, 6, 1] > 0
+    x[:, 6, 1] = x[:, 6, 0] ** 2
     x[:, 7, 0] = 0.3 + (np.arange(300) % 3) * np.spacing(0.3) / 2
     with dask.config.set({"xret.engine": engine}):
         result = getattr(dataset(x, ("time", "cell")).ret, verb)()

@@ -14,6 +14,7 @@ from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
 from xret.preprocess.fine_cycle import fine_residual
 from xret.preprocess.serieswise import in_batches, map_series, series_names
 from xret.preprocess.sharpness import is_sharp
+from xret.series.interpolated import hint_at_interpolation
 from xret.time.axis import TimeAxis, read_axis
 from xret.time.dimension import find_dim
 
@@ -55,6 +56,7 @@ def anomalies(
         raise XretError(f"cycle must be True or False, not {cycle!r}.")
     dim = find_dim(ds, dim)
     names = series_names(ds, dim)
+    hint_at_interpolation(ds, names, dim)  # Without the cycle, it could no longer be seen.
     terms = design(_axis(ds, dim), int(detrend))
     if not cycle:
         terms = terms.without_cycles()

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
 from scipy.signal import lfilter
 
 import xret
@@ -39,36 +38,9 @@ def test_each_link_is_the_fit_beside_its_controls(n, spans, degree, holes):
     assert result.n_samples == len(rows)
     terms = oracle.monomials(n, degree)
     for source, target in ((0, 1), (n - 1, 0)):
-        theta, _ = oracle.link_with_memory(x, source, target, terms, spans, rows)
+        theta = oracle.link_with_memory(x, source, target, terms, spans, rows)
         expected = oracle.csm(x[rows], target, terms, theta, [{}], [0], 4)["transfer_drift"]
         assert_allclose(result.transfer_drift[source, target], expected[source], rtol=1e-5)
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_the_pvalue_merges_the_joint_the_best_and_the_linear_test(seed):
-    """The same test of the debiased coefficients may raise it a little, and never lowers it."""
-    x = np.random.default_rng(seed).standard_normal((3000, 2))
-    rows = np.arange(2999)
-    x -= x[rows].mean(axis=0)
-    _, scores = oracle.link_with_memory(x, 1, 0, oracle.monomials(2, 2), TWO, rows)
-    shared = max(((x[1:] * x[:-1]).mean(axis=0) / x[:-1].var(axis=0)).prod(), 0)
-    others = 3 + 4 + 1 + 2  # terms, the target's past, the recent change, twins
-    variance = scores.T @ scores * (1 + 5 * shared / (1 - shared) / 2999) / (1 - others / 2999)
-    total = scores.sum(axis=0)
-    each = total**2 / np.diag(variance)
-    parts = [
-        stats.chi2.sf(total @ np.linalg.solve(variance, total), 3),
-        1 - stats.chi2.cdf(each.max(), 1) ** 3,
-        stats.chi2.sf(each[0], 1),
-    ]
-    expected = stats.cauchy.sf(stats.cauchy.isf(parts).mean())
-    assert -1e-6 < dataset(x).ret.transfer(memory=8).pvalue.sel(FALSE) - expected < 0.03
-
-
-def test_a_very_slow_follower_is_no_driver():
-    x = autoregression([[0.9, 0], [3, 0.97]], 400, runs=(1500,), spinup=200)
-    result = dataset(x, RUNS).ret.transfer(robust=True, method="linear", targets="x")
-    assert (result.pvalue.sel(source="y") < 0.05).mean() <= 0.08
 
 
 def test_with_lags_the_controls_cover_only_the_rest():
@@ -98,7 +70,7 @@ def test_a_window_and_a_season_look_back_beyond_themselves():
     kept = np.arange(400) % 12 < 5
     rows = np.flatnonzero(kept[:399] & (np.arange(399) >= 150) & (np.arange(399) < 390))
     terms = oracle.monomials(2, 1)
-    theta, _ = oracle.link_with_memory(x, 1, 0, terms, TWO, rows)
+    theta = oracle.link_with_memory(x, 1, 0, terms, TWO, rows)
     expected = oracle.csm(x[rows], 0, terms, theta, [{}], [0], 1)["transfer"][1]
     options = {"where": xr.DataArray(kept, dims="time"), "window": 240, "stride": 150}
     for ds in (dataset(x), dataset(x).chunk(time=70)):

@@ -25,7 +25,7 @@ from xret.core.plan import Plan
 from xret.core.terms import Array
 
 #: The first correlation, over that between the innovations of source and target and over the
-#: source's persistence. This is its value for step means of a linear system.
+#: source's persistence. This is its value for step means of a slow linear system.
 HIDDEN_STATE = 0.14
 
 #: The second correlation, over the source's partial correlation with the target's past.
