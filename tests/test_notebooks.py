@@ -26,8 +26,9 @@ back = maps.ret.significant().sel(source="SST", target=N)
 band = [(25, 240), (20, 225), (15, 210), (10, 195), (5, 180)]
 assert all(back.sel(lat=lat, lon=lon) for lat, lon in band)
 assert back.sel(lat=ocean.lat, lon=ocean.lon).mean() < 0.2
-assert signs(links) == {(N, I): 1, (N, W): 1, (W, N): 1}
-assert signs(plain) == signs(links) | {(I, N): -1, (I, W): -1}
+assert signs(links) == signs(plain) == {(N, I): 1, (N, W): 1, (W, N): 1, (I, N): -1, (I, W): -1}
+assert abs(links.transfer.sel(source=I, target=N)) < 0.005 < -0.1 * plain.transfer.loc[I, N]
+assert abs(links.transfer.sel(source=I, target=W)) < 0.07
 assert (plain.pvalue_memory.sel(target=[N, W]) < 1e-4).all()
 assert (abs(seasons.n_samples - 90) <= 3).all()
 assert seasons.transfer.sel(source=N, target=I).idxmax() == "DJF"

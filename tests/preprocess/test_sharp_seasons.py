@@ -81,6 +81,7 @@ def test_the_night_has_no_anomaly():
     assert not taken(values, time)[time.hour != 12].any()
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to be interpolated")  # It is all straight lines.
 @pytest.mark.parametrize("years", [2, 5])
 def test_a_sharp_cycle_and_a_trend_without_noise_leave_nothing(years):
     time, day, _ = record(years, 1, calendar="noleap", start="2001")

@@ -32,12 +32,14 @@ def left_by(columns, values):
 
 
 def transcribed_pvalue(x, degree):
-    """docs/method.md, for the link from variable 1 to variable 0 with a memory of 8."""
+    """docs/method.md, for the link from variable 1 to variable 0 with a memory of 16."""
     start, n = x[:-1], len(x) - 1
-    past = start[:, :, None] + oracle.past(x, [[1, 2], [1], [3, 4], [5, 6, 7, 8]])[:-1]
+    past = (
+        start[:, :, None] + oracle.past(x, [[1, 2], [1], [3, 4], [5, 6, 7, 8], range(9, 17)])[:-1]
+    )
     past[:, :, :2] = past[:, :, :2] @ [[0, 2], [1, -1]]  # to steps 1 and 2
     target, source = (np.column_stack([start[:, k], past[:, k]]) for k in (0, 1))
-    null, asked, weights = np.column_stack([np.ones(n), target]), source, [3, 1, 1, 0.5, 0.5]
+    null, asked, weights = np.column_stack([np.ones(n), target]), source, [3, 1, 1, 0.5, 0.5, 0]
     if degree == 2:
         a, s = (start - start.mean(axis=0)).T
         twin = s - left_by(null, s)
@@ -57,7 +59,7 @@ def transcribed_pvalue(x, degree):
         n * (0.14 * persistence[1]) ** 2 * now,
         n * 0.05**2 * earlier + min(10 * shared / (1 - shared) / n, 1),
     ]
-    doubtful = np.column_stack([left_by(asked[:, 1:5], asked[:, 0]), asked[:, 0]])
+    doubtful = np.column_stack([left_by(asked[:, 1:6], asked[:, 0]), asked[:, 0]])
     doubtful = doubtful / doubtful.std(axis=0) * np.sqrt(allowed)
     lean = np.linalg.solve(doubtful.T @ doubtful / n + np.eye(2), doubtful.T @ asked / n)
     recently = np.convolve(np.diff(start[:, 0], prepend=start[0, 0]) ** 2, np.ones(8))[:n]
@@ -81,7 +83,7 @@ def transcribed_pvalue(x, degree):
 def test_the_pvalue_is_the_documented_formula(degree, skewed):
     x = autoregression([[0.7, 0.05], [0.5, 0.6]], 400) @ [[1, 0.5], [0, 1]]
     x = np.exp(x / 2) if skewed else x
-    result = dataset(x).ret.transfer(memory=8, drift=degree)
+    result = dataset(x).ret.transfer(memory=16, drift=degree)
     assert_allclose(result.pvalue.sel(FALSE), transcribed_pvalue(x, degree), rtol=1e-4)
 
 
@@ -110,6 +112,14 @@ def test_what_a_follower_reveals_of_the_step_is_no_link():
 def test_what_a_very_slow_follower_remembers_is_no_link():
     """Without the allowance for a hidden past, this finds 20% and more."""
     assert found(made("slow follower", 2000, 300), FALSE) <= 0.09
+
+
+def test_a_short_memory_is_not_asked_about_to_its_end():
+    """The next x depends on x five steps before the present, which y holds four steps before."""
+    kicks = np.random.default_rng(0).standard_normal((2, 600, 200))
+    x = lfilter([1], [1, 0, 0, 0, 0, 0, -0.6], kicks[0], axis=0)
+    y = lfilter([0, 1], [1], x, axis=0) + kicks[1]
+    assert found(dataset(np.stack([x, y], axis=-1), RUNS), FALSE, memory=4) <= 0.1
 
 
 def test_two_unrelated_random_walks_are_seldom_linked():

@@ -8,13 +8,15 @@ import numpy as np
 from xret.core.answers import Output
 from xret.core.engine import call, whitener
 from xret.core.fit.pvalues.common import by_size, joint_pvalue, link_table
-from xret.core.fit.pvalues.variance import LEAST_VARIANCE
 from xret.core.fit.regression import Solution
 from xret.core.plan import Plan
 from xret.core.terms import Array
 
 #: The sources, without their lagged copies, and the targets.
 _AXES = ("series", "target")
+
+#: For rare events that never coincide, this share makes the statistic Poisson's deviance.
+_LEAST_VARIANCE = 0.5
 
 
 def noise_correlations(plan: Plan, solution: Solution) -> dict[str, Output]:
@@ -36,7 +38,7 @@ def noise_correlations(plan: Plan, solution: Solution) -> dict[str, Output]:
             defined = has_noise[first].min(axis=1)[:, None] & has_noise[second].min(axis=1)
             defined = defined & np.not_equal.outer(first[:, 0], second[:, 0])
             leverage = np.array(len(regression.columns))
-            p = joint_pvalue(samples, left, right, leverage, least_variance=LEAST_VARIANCE)
+            p = joint_pvalue(samples, left, right, leverage, least_variance=_LEAST_VARIANCE)
             correlations.append((rows, targets, np.where(defined, correlation, np.nan)))
             pvalues.append((rows, targets, np.where(defined, p, np.nan)))
     found = {"noise_correlation": correlations} | (

@@ -83,4 +83,4 @@ def _following(memory: Memory, sources: list[int], targets: list[int]) -> tuple[
     now, earlier = (
         part.sum(axis=(2, 3)) for part in (squares[..., :n_target], squares[..., n_target:])
     )
-    return np.fmin(now, 1), np.fmin(earlier, 1)
+    return np.minimum(now, 1), np.minimum(earlier, 1)

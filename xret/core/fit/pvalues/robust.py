@@ -67,7 +67,8 @@ def _questions(plan: Plan, memory: Memory, links: Links) -> _Questions:
     if links.unique.shape[1] > n_terms:
         past: Array = columns[:, n_terms:].reshape(n_sources, len(memory.spans), n_members, -1)
         for steps, weight in _PAST.items():
-            if steps := tuple(step for step in steps if step <= plan.memory):
+            # Further back, a follower would reveal much of the target's past that the fit lacks.
+            if steps[-1] <= plan.memory // 2:
                 asked.append(np.einsum("a,samc->smc", _mean_over(steps, memory.spans), past))
                 weights.append(weight)
         past = past.reshape(n_sources, -1, columns.shape[-1])
