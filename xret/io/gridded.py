@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
+from xret.fills import CHECKED, Invalid, doubt_range, without_fills
 from xret.io.combine import merge_labelled
 from xret.io.grids import GridError
 from xret.io.reading import Source, lazy_variable
 from xret.io.tables import Missing
-from xret.series.fills import CHECKED, Invalid, doubt_range, without_fills
 from xret.series.variables import descriptions, positions, tells_time
 from xret.time.decoding import choose_time, decode_time
 from xret.time.dimension import time_dim

@@ -14,9 +14,9 @@ from xret.core.estimate import Compiled, dtype_of, estimate, formulas, start_com
 from xret.core.plan import Plan
 from xret.core.terms import Array
 from xret.errors import XretError
+from xret.fills import is_ordinary, search_for_fills
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
-from xret.series.fills import is_ordinary, search_for_fills
 
 #: The compiled engine takes eight estimates at a time, and holds their samples in memory.
 _FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError, warn
-from xret.series.fills import without_fills
+from xret.fills import without_fills
 from xret.series.values import as_numbers, without_quantities
 from xret.series.variables import positions
 from xret.time.ages import read_age

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
+from xret.fills import without_fills
 from xret.parallel.chunks import whole_series
 from xret.parallel.repeating import Step, map_repeatably
 from xret.parallel.threads import one_blas_thread
-from xret.series.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
 

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
+from xret.fills import without_fills
 from xret.history import add_history
 from xret.labelled.state import pick
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
 from xret.preprocess import driven, phases
-from xret.series.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
 from xret.time.axis import read_axis

@@ -1,1 +1,1 @@
-"""The series of a Dataset: which `variables` they are, their `values`, and their `fills`."""
+"""The series of a Dataset: which `variables` they are, and their `values`."""

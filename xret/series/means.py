@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import add_note
-from xret.series.fills import without_fills
+from xret.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
 

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xret.errors import XretError, warn
+from xret.fills import CHECKED, Invalid, doubt_range, packing, without_fills
 from xret.parallel.chunks import whole_series
-from xret.series.fills import CHECKED, Invalid, doubt_range, packing, without_fills
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 _UNNAMED = "<array>"

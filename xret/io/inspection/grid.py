@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xret.errors import XretError
+from xret.fills import packing
 from xret.io.inspection.account import Account, number
 from xret.io.inspection.axis import describe_time
 from xret.io.markers import spelled
@@ -17,7 +18,6 @@ from xret.io.paths import Format
 from xret.io.reading import Source, open_raw
 from xret.io.tables import Reading, TableOptions
 from xret.io.tables.missing import judge_markers
-from xret.series.fills import packing
 from xret.series.variables import descriptions, find_series, not_series
 from xret.text import listing
 from xret.time.dimension import time_dim

@@ -39,7 +39,7 @@ def _tables(sheets: list[Sheet], options: TableOptions) -> list[Table]:
     failures = [(0, "it has no sheet.")]
     for sheet in sheets:
         try:
-            tables += find_tables(sheet, options)
+            tables += find_tables(sheet, options.time, is_long=bool(options.pivot))
         except NoRowsError as error:
             failures.append((len(sheet.lines), str(error)))
         except XretError as error:

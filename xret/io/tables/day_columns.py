@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xret.errors import XretError
-from xret.io.tables.options import Remarks
+from xret.io.tables.parsing.remarks import Remarks
 from xret.time import dates
 
 

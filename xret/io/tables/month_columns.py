@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xret.errors import XretError
-from xret.io.tables.options import Remarks
+from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.spelling.dates import read_month
 
 

@@ -1,4 +1,4 @@
-"""The options that settle what a table leaves open, and the remarks that reading it gives."""
+"""The options that settle what a table leaves open."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -62,14 +62,6 @@ class TableOptions:
         """Name the options that were given and mean nothing to a gridded file."""
         names = ("table", "dayfirst", "decimal", "encoding", "pivot")
         return [name for name in names if getattr(self, name) is not None]
-
-
-@dataclass
-class Remarks:
-    """What reading a table has to say: notes go into the attributes, warnings to the user."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def _listed(given: Any) -> list[Any]:

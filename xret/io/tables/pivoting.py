@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from xret.errors import XretError
 from xret.io.tables.naming import describe
-from xret.io.tables.options import Remarks, TableOptions
+from xret.io.tables.options import TableOptions
 from xret.io.tables.parsing.lines import MAX_ENTRIES
+from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.row_times import RowTimes
 from xret.io.tables.spelling import headings
 from xret.io.tables.spelling.numbers import roughly

@@ -15,9 +15,10 @@ from xret.io.tables.day_columns import day_columns
 from xret.io.tables.missing import declared_markers, mask_markers
 from xret.io.tables.month_columns import month_columns
 from xret.io.tables.naming import Named, describe, name_series
-from xret.io.tables.options import Column, Remarks, TableOptions
+from xret.io.tables.options import Column, TableOptions
 from xret.io.tables.parsing.columns import to_columns
 from xret.io.tables.parsing.header_lines import caption, column_headings, unused_header_lines
+from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.pivoting import Records, arrange, coordinate_name
 from xret.io.tables.row_times import RowTimes, read_times

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xret.errors import XretError
-from xret.io.tables.options import Remarks, TableOptions
+from xret.io.tables.options import TableOptions
+from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.spelling.dates import read_date, read_month, read_year
 from xret.io.tables.spelling.headings import age_units, as_given, is_depth, role_of, split_units

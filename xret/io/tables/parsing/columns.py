@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from xret.errors import XretError
-from xret.io.tables.options import Remarks
 from xret.io.tables.parsing.fields import WHITESPACE
+from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.spelling.dates import read_month
 from xret.io.tables.spelling.numbers import BLANK, is_number

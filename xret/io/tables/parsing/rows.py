@@ -5,7 +5,6 @@ from bisect import bisect, insort
 from dataclasses import dataclass, field
 
 from xret.errors import XretError
-from xret.io.tables.options import TableOptions
 from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split, split_header
 from xret.io.tables.parsing.layout import Layout, NoRowsError, find_layout
 from xret.io.tables.parsing.lines import Sheet, check_size
@@ -36,13 +35,13 @@ class Table:
         return self.sheet.lines[self.line_numbers[row] - 1]
 
 
-def find_tables(sheet: Sheet, options: TableOptions) -> list[Table]:
-    """Give the sheet's tables, in order."""
-    layout = find_layout(sheet.lines, options.time)
+def find_tables(sheet: Sheet, time: str | int | None, is_long: bool) -> list[Table]:
+    """Give the sheet's tables, in order. `time` is the column that the user named, if any."""
+    layout = find_layout(sheet.lines, time)
     runs, strays = _runs(sheet, layout)
     for run in runs:
         _find_header(run)
-    tables = _without_lone_lines(_joined(runs, bool(options.pivot)), strays)
+    tables = _without_lone_lines(_joined(runs, is_long), strays)
     for table in tables:
         table.strays = strays
         first, last = table.line_numbers[0], table.line_numbers[-1]
