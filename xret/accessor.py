@@ -75,7 +75,9 @@ class DatasetAccessor:
         xarray.Dataset
             ``transfer``, ``transfer_drift``, ``transfer_noise``, ``normalized``, ``stderr``,
             ``normalized_stderr``, ``pvalue`` and ``pvalue_noise`` on (source, target); ``synergy``
-            and ``flag`` on target; and ``n_samples``. With ``robust`` or ``memory`` there are also
+            and ``flag`` on target; and ``n_samples``. ``effect``, with ``effect_stderr``, says
+            whether the source raises or lowers the target: it is the mean slope of the drift, in
+            standard deviations of each. With ``robust`` or ``memory`` there are also
             ``noise_correlation`` and ``pvalue_correlation``. Without them, a small
             ``pvalue_memory`` says that the target needs ``robust=True``.
 

@@ -52,7 +52,10 @@ def test_units_and_offsets(changes, options):
     changed = ds.copy()
     for name, (exponent, offset, flip) in zip("xyz", changes, strict=True):
         changed[name] = (ds[name] + offset) * 10.0**exponent * (-1 if flip else 1)
-    assert_same(changed.ret.transfer(**options), ds.ret.transfer(**options), 1e-8)
+    expected = ds.ret.transfer(**options)
+    signs = np.array([-1 if flip else 1 for *_, flip in changes])
+    expected.effect.values *= np.outer(signs, signs)[:, :, None, None]  # It alone has a direction.
+    assert_same(changed.ret.transfer(**options), expected, 1e-8)
 
 
 @quick

@@ -32,6 +32,7 @@ def test_the_whole_budget_on_gaussian_samples():
     expected = {
         "single_drift": [0, 1.2],
         "single_noise": [0, 0.36],
+        "single_effect": [0, 2],
         "joint_drift": 1.2,
         "joint_noise": 0.36,
         "self_drift": -3,

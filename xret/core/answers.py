@@ -82,15 +82,19 @@ class Rates(NamedTuple):
     self_drift: Any = None
     self_additive: Any = None
     self_multiplicative: Any = None
+    #: (source, target): the drift's mean slope in each source. It is no part of the budget.
+    effect: Any = None
 
     @staticmethod
     def of_all(sets: Sequence["Rates"], order: Array) -> "Rates":
         """The rates of some sets of targets, joined and put in `order`."""
         joined = {}
         for name, parts in zip(Rates._fields, zip(*sets, strict=True), strict=True):
-            if name.startswith("single"):
+            if parts[0] is None:
+                continue
+            if name in ("single_drift", "single_noise", "effect"):
                 joined[name] = np.concatenate(parts, axis=1)[:, order]
-            elif parts[0] is not None:
+            else:
                 joined[name] = np.concatenate(parts)[order]
         return Rates(**joined)
 

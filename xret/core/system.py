@@ -59,11 +59,14 @@ class System:
         # Measured from its first sample a constant is exactly 0, and a large offset cancels.
         origin = samples.read_first(self._series, -self._lags)
         moved = samples.read(self._series, -self._lags) - origin
-        mean = fixed(samples.mean(moved))
-        spread = np.sqrt(np.maximum(fixed(samples.mean(moved**2)) - mean**2, 0))
-        self.centre = origin + mean
-        self.is_constant = spread <= np.abs(self.centre) * np.take(plan.rounding, self._series)
-        self.scale = np.where(self.is_constant, 1.0, spread)
+        mean = samples.mean(moved)
+        spread = np.sqrt(np.maximum(samples.mean(moved**2) - mean**2, 0))
+        self.centre = origin + fixed(mean)
+        rounding = np.abs(self.centre) * np.take(plan.rounding, self._series)
+        self.is_constant = fixed(spread) <= rounding
+        self.scale = np.where(self.is_constant, 1.0, fixed(spread))
+        #: The standard deviation of each scaled variable. It is 1, but not in the replicates.
+        self.spread = spread / self.scale
         self._values: dict[int, Values] = {}
         #: The state at each sample's start, over which all the means run.
         self.start = self.at(0)

@@ -69,6 +69,19 @@ class Term(NamedTuple):
         """The product of the other variables' factors."""
         return Term(tuple(pair for pair in self.factors if pair[0] not in variables))
 
+    def derivative(self, variable: int) -> tuple[int, "Term"]:
+        """The derivative along a scaled variable, as a number times a term.
+
+        The number is the variable's power. For a function in its own units, 0 stands for its scale.
+        """
+        factors = dict(self.factors)
+        factor = factors[variable]
+        if isinstance(factor, int):
+            power, factors[variable] = factor, factor - 1
+        else:
+            power, factors[variable] = 0, factor.derivative()
+        return power, Term(tuple(pair for pair in factors.items() if pair[1] != 0))
+
 
 CONSTANT = Term()
 

@@ -82,6 +82,10 @@ def variable_attrs(
         kind = "specific " if verb == "specific" else ""
         per = " per unit of time" if unit is None else ""
         return {"long_name": f"{kind}{_RATES[name]} in nats{per}", "units": rate}
+    if name == "effect":
+        comment = "In standard deviations of the target per unit of time, for one of the source."
+        long_name = "mean slope of the target's drift in the source"
+        return {"long_name": long_name, "units": rate, "comment": comment}
     if name in _COEFFICIENTS:
         comment = f"The full units are these, times {_COEFFICIENTS[name]}, over the term's."
         return {"long_name": f"coefficient of the {name}", "units": rate, "comment": comment}

@@ -39,6 +39,12 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
         hint_at_constants(ds, state.names)
         hint_at_interpolation(ds, state.names, dim)
         _hint_at_the_mask(sampling, options)
+        if verb == "fit" and options.robust:
+            warn(
+                "fit(robust=True) makes no allowance for memory, so a series that only follows the "
+                "target can get a coefficient far from 0. For the sign and the size of a link, use "
+                "the variable 'effect' of transfer(robust=True)."
+            )
         if given.get("scheme") is None:
             hint_at_means(ds, state.names, dim, memory=bool(plan.memory))
     arrays = blocks.apply(

@@ -10,7 +10,7 @@ import numpy as np
 
 from xret.core.an import density as grids
 from xret.core.an.density import Axis
-from xret.core.an.integrals import GridBudget, grid_budget
+from xret.core.an.integrals import GridBudget, grid_budget, grid_effects
 from xret.core.engine import BLOCKS
 from xret.core.terms import Array
 from xret.errors import XretError
@@ -37,6 +37,7 @@ _FEWEST_DEFAULT_BINS = 20
 _COARSEST, _COARSEST_OTHER = 0.4, 1.0
 
 _SINGLE = ("single_drift", "single_noise")
+_EFFECT = "single_effect"
 _JOINT = ("joint_drift", "joint_noise")
 _SELF = ("self_drift", "self_additive", "self_multiplicative")
 
@@ -78,7 +79,7 @@ class Integrals:
         states = np.asarray(states, dtype=float)
         replicates = self.replicates(errors)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_JOINT + _SELF, ())
-        shapes |= dict.fromkeys(_SINGLE, (len(self.names),))
+        shapes |= dict.fromkeys((*_SINGLE, _EFFECT), (len(self.names),))
         if at is not None:
             shapes |= {f"curve_{key}": (*shapes[key], at.shape[1]) for key in _SINGLE + _JOINT}
         result = {
@@ -87,25 +88,29 @@ class Integrals:
         }
         with np.errstate(all="ignore"):  # an equation undefined on the grid gives NaN
             for t, target in enumerate(self.targets):
-                for r, budget in enumerate(self._budgets(target, states, replicates - 1)):
+                for r, (budget, effect) in enumerate(self._budgets(target, states, replicates - 1)):
                     if budget is not None:
-                        found = self._values(budget, target, None if at is None else at[t])
+                        found = self._values(budget, effect, target, None if at is None else at[t])
                         for key, value in found.items():
                             result[key][t, ..., r] = np.where(np.isinf(value), np.nan, value)
         return result
 
-    def _values(self, budget: GridBudget, target: _Target, at: Array | None) -> dict[str, Array]:
-        values = {key: budget.mean(key) for key in _SINGLE + _JOINT + _SELF}
+    def _values(
+        self, budget: GridBudget, effect: Array, target: _Target, at: Array | None
+    ) -> dict[str, Array]:
+        values = {key: budget.mean(key) for key in _SINGLE + _JOINT + _SELF} | {_EFFECT: effect}
         if at is not None:
             values |= {f"curve_{key}": budget.at(key, at) for key in _SINGLE + _JOINT}
         for key in values:
-            if key.endswith(_SINGLE):
+            if key.endswith((*_SINGLE, _EFFECT)):
                 by_source = np.zeros((len(self.names), *values[key].shape[1:]))
                 by_source[list(target.variables)] = values[key]
                 values[key] = by_source
         return values
 
-    def _budgets(self, target: _Target, states: Array, blocks: int) -> Iterator[GridBudget | None]:
+    def _budgets(
+        self, target: _Target, states: Array, blocks: int
+    ) -> Iterator[tuple[GridBudget | None, Array]]:
         states = states[list(target.variables)]
         axes = self._axes(target, states)
         if axes is None:
@@ -123,7 +128,8 @@ class Integrals:
             densities = iter([np.exp(logarithm - logarithm.max())])
             blur = 0.0
         for weights in densities:
-            yield grid_budget(weights, axes[0].centres, equation, blur)
+            effect = grid_effects(weights, [axis.centres for axis in axes], equation[0])
+            yield grid_budget(weights, axes[0].centres, equation, blur), effect
 
     def _axes(self, target: _Target, states: Array) -> list[Axis] | None:
         """The grid, or None if these samples cannot give an estimate."""

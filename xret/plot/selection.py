@@ -18,11 +18,12 @@ TEST_OF = {
     "transfer": "drift",
     "transfer_drift": "drift",
     "normalized": "drift",
+    "effect": "drift",
     "transfer_noise": "noise",
     "noise_correlation": "correlation",
 }
 #: These owe nothing to the diffusivity, so a negative one casts no doubt on them.
-_OF_THE_DRIFT = ("transfer_drift", "pvalue")
+_OF_THE_DRIFT = ("transfer_drift", "pvalue", "effect", "effect_stderr")
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ _RATES = TERMS | {
     "joint": "joint transfer",
     "stderr": "standard error",
 }
+_EFFECTS = {"effect": "effect", "effect_stderr": "standard error of the effect"}
 _OTHERS = {
     "normalized": "normalized transfer (fraction)",
     "pvalue": "p-value of the drift link",
@@ -63,6 +64,8 @@ def label(array: xr.DataArray) -> str:
     name = str(array.name)
     if name in _RATES:
         return rate_label(_RATES[name], array)
+    if name in _EFFECTS:
+        return f"{_EFFECTS[name]} (σ of target {units(array) or 'per unit time'}, per σ of source)"
     if name in _OTHERS:
         return _OTHERS[name]
     if name == "lag":

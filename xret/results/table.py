@@ -11,7 +11,10 @@ from xret.results.links import LINK_DIMS, own_past, season_dims
 from xret.results.significance import significant
 
 #: What a reader looks for first. The other columns follow in the result's own order.
-_LEADING = ("transfer", "stderr", "normalized", "normalized_stderr", "pvalue", "significant")
+_LEADING = (
+    *("transfer", "stderr", "normalized", "normalized_stderr", "pvalue", "significant"),
+    *("effect", "effect_stderr"),
+)
 _TRAILING = ("units", "n_samples", "flag", "flag_names")
 _EQUATIONS = {"drift": "drift_term", "diffusivity": "diffusion_term"}
 

@@ -109,6 +109,19 @@ def grid_budget(
     return GridBudget(centres[rows], marginal[rows] / marginal[rows].sum(), curves, blur)
 
 
+def grid_effects(weights: Array, centres: Sequence[Array], drift: Array) -> Array:
+    """(axis,): mean(∂F/∂x_j), in standard deviations of the first variable for one of each."""
+    axes, total = range(weights.ndim), weights.sum()
+    slopes, spreads = np.zeros((2, weights.ndim))
+    for j, x in enumerate(centres):
+        marginal = weights.sum(axis=tuple(axis for axis in axes if axis != j)) / total
+        spreads[j] = np.sqrt(marginal @ (x - marginal @ x) ** 2)
+        if j and drift.shape[j] > 1:
+            slope = np.gradient(drift, x[1] - x[0], axis=j)
+            slopes[j] = np.sum(weights * slope, where=weights > 0) / total
+    return slopes * spreads / spreads[0]
+
+
 def _squared_score(marginal: Array, centres: Array, blur: float, rows: slice | Array) -> Array:
     """s² for s = (log ρ)′, as 2·s·t − t², with t the score of ρ after the `blur`.
 

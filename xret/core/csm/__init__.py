@@ -12,6 +12,7 @@ import numpy as np
 
 from xret.core.answers import TARGET, Dynamics, Findings, Output, Rates
 from xret.core.csm.averages import at_points, over_samples
+from xret.core.csm.effects import effects
 from xret.core.csm.means import ConditionalMeans
 from xret.core.csm.own_terms import own_terms
 from xret.core.csm.targets import alike_targets
@@ -38,6 +39,7 @@ def apply_csm(
         own: Sequence[Array] = ()
         if points is None:
             own = own_terms(system, targets, means, average, noise.sum(axis=0) + noise_synergy)
+            own = (*own, effects(system, plan, targets, average))
         rates.append(Rates(drift, noise, drift_synergy, noise_synergy, *own))
         all_means.append(means)
 

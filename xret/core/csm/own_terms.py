@@ -12,7 +12,7 @@ from xret.core.csm.means import ConditionalMeans
 from xret.core.csm.targets import Targets
 from xret.core.engine import fixed, in_replicates
 from xret.core.system import System
-from xret.core.terms import Array, Group, Term, numbers_by_variable
+from xret.core.terms import Array, Group, numbers_by_variable
 
 _ONE = np.ones(1)
 
@@ -43,7 +43,7 @@ def self_drift(system: System, drift: Expansion, targets: list[Group], average: 
     """Eq. 10b: mean(∂F/∂x), the target's own damping or growth."""
     holding = numbers_by_variable(drift.terms)
     derivatives = [
-        (x, i, t, variable, *_derivative(drift.terms[t], variable))
+        (x, i, t, variable, *drift.terms[t].derivative(variable))
         for x, target in enumerate(targets)
         for i, variable in enumerate(target)
         for t in holding[variable]
@@ -55,20 +55,6 @@ def self_drift(system: System, drift: Expansion, targets: list[Group], average: 
     mean_slopes = average.of(system.start.terms(slopes).reshape(len(targets), -1), _ONE)
     parts = drift.coefficients[x, i, t] * (mean_slopes.reshape(-1) * gains)
     return parts.reshape(len(targets), -1).sum(axis=1)
-
-
-def _derivative(term: Term, variable: int) -> tuple[int, Term]:
-    """A term's derivative along a scaled variable, as a number times a term.
-
-    The number is the variable's power. For a function in its own units, 0 stands for its scale.
-    """
-    factors = dict(term.factors)
-    factor = factors[variable]
-    if isinstance(factor, int):
-        power, factors[variable] = factor, factor - 1
-    else:
-        power, factors[variable] = 0, factor.derivative()
-    return power, Term(tuple(factors.items()))
 
 
 def own_terms(

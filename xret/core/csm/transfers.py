@@ -78,7 +78,7 @@ def _transfers(
             synergy = synergy + np.vecdot(splits.sign_in_synergy, carried)
         if expansion.by_source is not None:
             carried = np.vecdot(expansion.by_source.of(splits.source, splits.term), for_unit_theta)
-        singles = singles + _sum_by_source(carried, splits.source, targets.n_sources)
+        singles = singles + sum_by_source(carried, splits.source, targets.n_sources)
     return singles.T, synergy.T
 
 
@@ -88,7 +88,7 @@ def _distinct(numbers: Array) -> tuple[Array, Array]:
     return distinct, np.searchsorted(distinct, numbers)
 
 
-def _sum_by_source(carried: Array, sources: Array, n_sources: int) -> Array:
+def sum_by_source(carried: Array, sources: Array, n_sources: int) -> Array:
     """(..., x, source) from `carried` (..., x, t), whose `sources` (x, t) rise along t."""
     edges = np.array([np.searchsorted(own, range(n_sources + 1)) for own in sources])
     t = edges[:, :-1, None] + np.arange(max(np.diff(edges).max(), 1))

@@ -22,7 +22,7 @@ def integrate(system: System, plan: Plan, _scheme: Scheme, points: Points) -> Fi
     assert plan.integrals is not None
     n = len(plan.state)
     arguments = [system.start.raw] if points is None else [system.start.raw, np.stack(points)]
-    parts = 2 * n + 2 + (len(_OWN) if points is None else 0)
+    parts = 2 * n + 2 + (len(_OWN) + n if points is None else 0)
     curve = () if points is None else points[0].shape
     table = call(
         partial(_cell_by_cell, plan.integrals, plan.errors or plan.debias),
@@ -31,6 +31,8 @@ def integrate(system: System, plan: Plan, _scheme: Scheme, points: Points) -> Fi
     )
     table = with_replicates(table[..., 0], as_blocks(table[..., 1:]))
     drift, noise, (joint_drift, joint_noise, *own) = table[:n], table[n : 2 * n], table[2 * n :]
+    if points is None:
+        own = [*own[: len(_OWN)], table[-n:]]
     synergy = joint_drift - drift.sum(axis=0), joint_noise - noise.sum(axis=0)  # eq. 42
     equal_blocks = Jackknife(as_blocks(np.full(BLOCKS, 1 - 1 / BLOCKS)))
     return Findings(Rates(drift, noise, *synergy, *own), equal_blocks, checks=[])
@@ -40,7 +42,8 @@ def _cell_by_cell(
     integrals: Callable[..., dict[str, Array]], errors: bool, states: Array, at: Array | None = None
 ) -> Array:
     """(cell, part, target, [point,] replicate). Each cell needs a grid of its own."""
-    names = _TRANSFERS + _OWN if at is None else [f"curve_{name}" for name in _TRANSFERS]
+    curves = [f"curve_{name}" for name in _TRANSFERS]
+    names = [*_TRANSFERS, *_OWN, "single_effect"] if at is None else curves
     tables = []
     for cell, values in enumerate(states):
         samples = values[:, ~np.isnan(values[0])]

@@ -9,7 +9,14 @@ from xret.core.methods import Method
 from xret.core.plan import Plan
 from xret.core.system import System
 from xret.core.terms import Array
-from xret.core.verbs import NO_CURVES, Verb, chosen_links, rates_in_time, without_own
+from xret.core.verbs import (
+    NO_CURVES,
+    Verb,
+    chosen_links,
+    rates_in_time,
+    standard_errors,
+    without_own,
+)
 
 
 def activity(rates: Rates) -> Array:
@@ -47,10 +54,12 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
     transfer = outputs["transfer"].values
     normalized = transfer / np.where(total == 0, 1.0, total)
     outputs["normalized"] = Output(LINK, normalized)
+    outputs["effect"] = Output(LINK, chosen_links(rates.effect, plan))
     outputs["synergy"] = Output(TARGET, rates.synergy_drift + rates.synergy_noise)
     if plan.errors:
         outputs["stderr"] = Output(LINK, findings.jackknife.error(transfer))
-        outputs["normalized_stderr"] = Output(LINK, findings.jackknife.error(normalized))
+        others = {name: outputs[name] for name in ("normalized", "effect")}
+        outputs |= standard_errors(others, findings.jackknife)
     outputs |= link_tests(findings, plan)
     checks = [*findings.checks, (Flag.UNDEFINED_TERM, ~np.isfinite(total))]
     return Answer(outputs | findings.extras, checks, findings.imprecise)
