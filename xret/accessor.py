@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from xret.plot import Plotter
+    from xret.series.record import Record
 
 _Verb = TypeVar("_Verb", bound=Callable[..., xr.Dataset])
 
@@ -51,6 +52,11 @@ class DatasetAccessor:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
+
+    def _record(self, dim: Hashable | None) -> "Record":
+        from xret.series.record import Record
+
+        return Record.of(self._ds, dim)
 
     @_with_options
     def transfer(self, variables: Names | None = None, **options: Any) -> xr.Dataset:
@@ -195,7 +201,7 @@ class DatasetAccessor:
         """
         from xret.preprocess.anomalies import anomalies
 
-        return anomalies(self._ds, detrend=detrend, standardize=standardize, cycle=cycle, dim=dim)
+        return anomalies(self._record(dim), detrend, standardize, cycle)
 
     def bin(self, step: float | str, *, dim: Hashable | None = None) -> xr.Dataset:
         """Average uneven or finer times over regular steps. An empty step is NaN.
@@ -243,7 +249,7 @@ class DatasetAccessor:
         """
         from xret.preprocess.gaussianize import gaussianize
 
-        return gaussianize(self._ds, dim=dim, over=over)
+        return gaussianize(self._record(dim), over)
 
     def surrogates(
         self,
@@ -278,7 +284,7 @@ class DatasetAccessor:
         """
         from xret.preprocess.surrogates import surrogates
 
-        return surrogates(self._ds, name, n, kind, seed, dim=dim)
+        return surrogates(self._record(dim), name, n, kind, seed)
 
     def significant(
         self, alpha: float = 0.05, fdr: bool = True, test: str = "drift"

@@ -8,6 +8,7 @@ import xarray as xr
 import xret
 from tests.series import autoregression, dataset, refuse_to_compute
 from xret.labelled.where import calendar_mask, follows_the_calendar
+from xret.series.record import Record
 
 
 def dated(n=240, freq="MS", runs=(), **calendar):
@@ -42,9 +43,9 @@ def test_any_calendar_order_or_encoding(calendar):
     ds = dated(800, "D", calendar=calendar)
     ds = ds.isel(time=np.random.default_rng(0).permutation(800))
     winter = ds.time.dt.season == "DJF"
-    np.testing.assert_array_equal(calendar_mask("DJF", ds, "time"), winter)
+    np.testing.assert_array_equal(calendar_mask("DJF", Record.of(ds, "time")), winter)
     encoded = ds.assign_coords(time=xr.conventions.encode_cf_variable(ds.time.variable))
-    np.testing.assert_array_equal(calendar_mask("DJF", encoded, "time"), winter)
+    np.testing.assert_array_equal(calendar_mask("DJF", Record.of(encoded, "time")), winter)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,12 @@ import pytest
 import xarray as xr
 
 from xret import XretError, XretWarning
-from xret.preprocess.anomalies import anomalies, seasonal_share
+from xret.preprocess.anomalies import seasonal_share
+from xret.series.record import Record
+
+
+def anomalies(ds, *arguments, **options):
+    return ds.ret.anomalies(*arguments, **options)
 
 
 def dataset(freq="MS", n=125, cells=5, calendar="standard"):
@@ -195,12 +200,12 @@ def test_seasonal_share_of_red_noise_with_a_cycle(freq, n, period, share):
     cycle = np.sqrt(2) * np.cos(2 * np.pi * np.arange(n) / period)[:, None]
     ds.x.values[:] = np.sqrt(1 - share) * red + np.sqrt(share) * cycle
     ds.x.values[:, :30] = np.nan
-    assert seasonal_share(ds.x.chunk(time=100), "time") == pytest.approx(share, abs=0.05)
+    assert seasonal_share(Record.of(ds.chunk(time=100)), "x") == pytest.approx(share, abs=0.05)
 
 
 @pytest.mark.parametrize("x", [dataset("YS").x, dataset(n=12).x, dataset().x * 0, dataset(n=1).x])
 def test_no_share_where_no_cycle_can_be_seen(x):
-    assert seasonal_share(x, "time") == 0
+    assert seasonal_share(Record.of(x.to_dataset()), "x") == 0
 
 
 @pytest.mark.parametrize(("freq", "n"), [("MS", 120), ("MS", 14), ("6h", 200)])

@@ -6,7 +6,10 @@ import pytest
 import xarray as xr
 
 from xret import XretError
-from xret.preprocess.gaussianize import gaussianize
+
+
+def gaussianize(ds, *arguments, **options):
+    return ds.ret.gaussianize(*arguments, **options)
 
 
 def scores(values):

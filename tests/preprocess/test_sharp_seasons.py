@@ -6,7 +6,11 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-from xret.preprocess.anomalies import anomalies
+import xret  # noqa: F401
+
+
+def anomalies(ds, *arguments, **options):
+    return ds.ret.anomalies(*arguments, **options)
 
 
 def record(years, cells, freq="D", calendar="standard", start="2001-03-10"):

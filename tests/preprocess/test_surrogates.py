@@ -6,9 +6,12 @@ from scipy.signal import lfilter
 from scipy.stats import skew
 
 from xret import XretError
-from xret.preprocess.surrogates import surrogates
 
 both_kinds = pytest.mark.parametrize("kind", ["driven", "phase"])
+
+
+def surrogates(ds, *arguments, **options):
+    return ds.ret.surrogates(*arguments, **options)
 
 
 def red(rng, rho, *shape):

@@ -23,7 +23,7 @@ def along(values, dim="time", **attrs):
 
 
 def axis_of(values, dt=None, per=None, **attrs):
-    return read_axis(along(values, **attrs), "time", dt, per)
+    return read_axis(along(values, **attrs), "time", dt=dt, per=per)
 
 
 def dates(freq, n=60, calendar=None, start="1999-01-01"):
@@ -306,3 +306,14 @@ def test_data_variables():
     )
     ds.time.encoding["bounds"] = "edges"
     assert find_series(ds, "time") == ["x", 7]
+
+
+@pytest.mark.parametrize(
+    "rows", [[0, 1, 2, 4, 5, 6, 7], [7, 6, 4, 3, 2, 1, 0], [2, 4, 1, 3, 0, 7, 6]]
+)
+def test_the_first_rows_have_the_axis_that_they_would_have_alone(rows):
+    ds = xr.Dataset(coords={"time": xr.date_range("2000", periods=8, freq="MS")[rows]})
+    part, alone = read_axis(ds, "time").first_rows(4), read_axis(ds.isel(time=slice(4)), "time")
+    np.testing.assert_array_equal(part.position, alone.position)
+    np.testing.assert_array_equal(part.order, np.arange(4)[alone.order])
+    np.testing.assert_array_equal(part.stamps.numbers, alone.stamps.numbers)

@@ -20,7 +20,7 @@ from xret.labelled.groups import padded, with_padding_noted
 from xret.preprocess.binning import bin_parts
 from xret.preprocess.regions import select_time
 from xret.time.decoding import dates_along
-from xret.time.dimension import find_dim, time_dim
+from xret.time.dimension import find_dim, time_dims
 
 #: The flags that can be aimed at one file.
 _SCOPED = ("missing", "table", "decimal", "encoding", "time", "columns", "pivot")
@@ -119,20 +119,20 @@ class Inputs:
         """Cut to the time range first, so that merging judges only the steps that are used."""
         dim, start, end = (self._flags[key] for key in ("dim", "start", "end"))
         labels = [part.encoding["source"] for part in parts]
-        axes = [dim if dim in part.dims else time_dim(part) for part in parts]
+        axes = time_dims(parts, dim) if start or end else []
         # An axis with no labels is paired by position, and so can only be cut afterwards.
         cut_first = any(axes) and all(
             axis is None or axis in part.coords or dates_along(part, axis) is not None
             for part, axis in zip(parts, axes, strict=True)
         )
-        if (start or end) and cut_first:
+        if cut_first:
             parts = [
                 part if axis is None else select_time(part, axis, start, end)
                 for part, axis in zip(parts, axes, strict=True)
             ]
         ds = parts[0]
         if len(parts) > 1:
-            dim = dim if dim in axes else None
+            dim = dim if any(dim in part.dims for part in parts) else None
             ds = merge_labelled(parts, labels, dim, self._flags["resample"])
             self.say_inferred(ds)
         if (start or end) and not cut_first:

@@ -20,9 +20,9 @@ from xret.io.grids import GridError
 from xret.labelled.state import pick
 from xret.labelled.where import calendar_mask
 from xret.preprocess import regions
-from xret.preprocess.anomalies import seasonal_share
-from xret.series.variables import find_series
-from xret.time.axis import read_axis
+from xret.preprocess.anomalies import anomalies, seasonal_share
+from xret.preprocess.gaussianize import gaussianize
+from xret.series.record import Record
 from xret.time.dimension import find_step_dim
 
 _STRONG_CYCLE = 0.2
@@ -30,7 +30,7 @@ _STRONG_CYCLE = 0.2
 
 def prepare(
     inputs: Inputs, flags: Mapping[str, Any], computer: Computer
-) -> tuple[xr.Dataset, xr.DataArray | str | None]:
+) -> tuple[Record, xr.DataArray | str | None]:
     """The data for the verb, and its ``where``."""
     try:
         # Files on one grid are cut as a whole, so that an index need not open them again.
@@ -44,22 +44,21 @@ def prepare(
         if flags[option]:
             pick(flags[option], known, f"--{option}", "variables")
     ds = ds.assign({index.name: _checked(ds[index.name], index) for index in flags["index"]})
-    ds = _with_loaded_conditions(ds, flags, computer)
+    record = Record.of(_with_loaded_conditions(ds, flags, computer), dim)
     if flags["anomalies"]:
-        degree = {} if flags["detrend"] is None else {"detrend": flags["detrend"]}
-        ds = ds.ret.anomalies(
-            cycle=not flags["no_cycle"], standardize=flags["standardize"], dim=dim, **degree
-        )
-    where = _where(ds, dim, flags["where"], earlier=flags["scheme"] == "averaged")
+        degree = 1 if flags["detrend"] is None else flags["detrend"]
+        changed = anomalies(record, degree, flags["standardize"], cycle=not flags["no_cycle"])
+        record = record.transformed(changed)
+    where = _where(record, flags["where"], earlier=flags["scheme"] == "averaged")
     if flags["gaussianize"]:
         # One transform for all steps, also in a transient ensemble: another for each step
         # would change the dynamics.
-        over = list(dict.fromkeys([dim, *(flags["over"] or ())]))
-        ds = ds.ret.gaussianize(dim=dim, over=over)
-    if all(variable.chunks is None for variable in ds.data_vars.values()):
+        record = record.transformed(gaussianize(record, [dim, *(flags["over"] or ())]))
+    if all(variable.chunks is None for variable in record.ds.data_vars.values()):
         # Tables are in memory. Only lazy work shows its progress, or reaches a cluster.
-        ds = ds.assign({name: ds.variables[name].chunk() for name in find_series(ds, dim)})
-    return ds, where
+        lazy = {name: record.ds.variables[name].chunk() for name in record.series}
+        record = record.with_data(record.ds.assign(lazy))
+    return record, where
 
 
 def _narrowed(
@@ -151,23 +150,23 @@ def _with_loaded_conditions(
 
 
 def _where(
-    ds: xr.Dataset, dim: Hashable, conditions: Sequence[Condition], *, earlier: bool
+    record: Record, conditions: Sequence[Condition], *, earlier: bool
 ) -> xr.DataArray | str | None:
     """With `earlier`, variables are read a step back: a step's own mean holds its noise."""
     if not conditions:
         return None
     if len(conditions) == 1 and conditions[0].holds is None:
         return conditions[0].text  # the verbs take seasons and months by name
-    masks = []
+    ds, masks = record.ds, []
     for condition in conditions:
         if condition.holds is None:
-            masks.append(calendar_mask(condition.text, ds, dim))
+            masks.append(calendar_mask(condition.text, record))
             continue
         numeric = [name for name in ds.variables if ds[name].dtype.kind in "biuf"]
         pick(condition.variable, numeric, "--where", "variables")
         mask = condition.holds(ds[condition.variable])
-        if earlier and dim in mask.dims:
-            mask = _a_step_later(mask, ds, dim)
+        if earlier and record.dim in mask.dims:
+            mask = _a_step_later(mask, record)
             say(f"Note: for --scheme averaged, {condition.text} is read at the step before.")
             warnings.filterwarnings("ignore", ".*a mask made from the step's own mean")
         masks.append(mask)
@@ -178,14 +177,15 @@ def _where(
     return mask
 
 
-def _a_step_later(mask: xr.DataArray, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
+def _a_step_later(mask: xr.DataArray, record: Record) -> xr.DataArray:
     """Move each value to the next row in time, whatever the order of the rows."""
-    order = np.arange(ds.sizes[dim])[read_axis(ds, dim, dt=1).order]
+    dim = record.dim
+    order = np.arange(mask.sizes[dim])[record.time.axis(dt=1).order]
     return mask.isel({dim: order}).shift({dim: 1}, fill_value=False).isel({dim: np.argsort(order)})
 
 
-def check_seasonal_cycle(ds: xr.Dataset, names: Sequence[Hashable] | None, dim: Hashable) -> None:
-    shares = {name: seasonal_share(ds[name], dim) for name in names or find_series(ds, dim)}
+def check_seasonal_cycle(record: Record, names: Sequence[Hashable]) -> None:
+    shares = {name: seasonal_share(record, name) for name in names}
     strong = [f"{name} ({share:.0%})" for name, share in shares.items() if share > _STRONG_CYCLE]
     if strong:
         warn(

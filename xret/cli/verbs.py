@@ -60,27 +60,26 @@ def _run(verb: str, flags: dict[str, Any]) -> None:
     from xret.cli.prepare import check_seasonal_cycle, prepare
     from xret.cli.summary import Causes
     from xret.history import add_history
-    from xret.series.variables import find_series
+    from xret.labelled.verbs import run
 
     options = _given_options(verb, flags)
     inputs = Inputs(flags["inputs"], flags)
     protected = [*inputs.files, *click.get_current_context().meta.get("xret.read", ())]
     delivery = Delivery(verb, flags, protected)
     with computer(flags["threads"], flags["workers"], flags["scheduler"]) as machine:
-        ds, where = prepare(inputs, flags, machine)
+        record, where = prepare(inputs, flags, machine)
+        ds, names = record.ds, flags["variables"] or record.series
         inputs.markers.check_names()
         if flags["bin"] and ": bin(" not in str(ds.attrs.get("history")):
             raise XretError("--bin found no input with a time. Name that dimension with --dim.")
-        result = getattr(ds.ret, verb)(flags["variables"], where=where, **options)
-        dim = result.attrs["xret_dim"]
+        result = run(record, verb, flags["variables"], {"where": where, **options})
         if not flags["anomalies"] or flags["no_cycle"]:
-            check_seasonal_cycle(ds, flags["variables"], dim)
+            check_seasonal_cycle(record, names)
         if flags["strongest"]:
             result = result.ret.strongest("lag")
         result.attrs = add_history(result.attrs, click.get_current_context().obj)
-        names = flags["variables"] or find_series(ds, dim)
         state = ds.reset_coords([name for name in names if name in ds.coords])[names]
-        delivery.deliver(result, machine, Causes(state, where, options | {"dim": dim}))
+        delivery.deliver(result, machine, Causes(record.with_data(state), where, options))
 
 
 def _given_options(verb: str, flags: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from xret.io.grids import conform
 from xret.io.periods import common_periods
 from xret.series.values import without_quantities
 from xret.series.variables import not_series, picked, positions
-from xret.time.dimension import find_dim, labelled_as_age, time_dim
+from xret.time.dimension import find_dim, labelled_as_age, time_dims
 
 
 def merge(
@@ -123,7 +123,7 @@ def same_axis_name(
     """Find each dataset's axis, and call them all alike: `dim`, "time", or the first one's name."""
     if dim is not None and not any(dim in ds.dims for ds in datasets):
         find_dim(datasets[0], dim)  # raises, with the choices
-    own = [dim if dim in ds.dims else time_dim(ds) for ds in datasets]
+    own = time_dims(datasets, dim)
     if dim is None:
         dim = "time" if "time" in own else next((name for name in own if name is not None), None)
     # A dimension that the holders of `dim` have as well is another axis, not another name.

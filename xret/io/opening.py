@@ -161,7 +161,7 @@ def open_file(
     if name is not None:  # the markers for that name are those of the file's only variable
         reading.options = options = replace(options, missing=options.missing.of(name))
     if form == "table":
-        ds = note_ages(reading.dataset())
+        ds = note_ages(reading.dataset(), "time")
     elif is_result(ds := _open_gridded(file, form, options, chunks, cut)):
         return ds
     return _named(ds if options.columns is None else picked(ds, ds.data_vars), name, file)

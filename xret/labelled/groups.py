@@ -11,6 +11,7 @@ from xret.core.bases import Fourier, Spline
 from xret.errors import XretError
 from xret.labelled.options import Names, Options
 from xret.labelled.state import State, find_state, pick
+from xret.series.record import Record
 from xret.series.values import as_numbers
 
 Members = dict[Hashable, list[Hashable]]
@@ -52,23 +53,24 @@ def with_padding_noted(ds: xr.Dataset, along: Hashable | None) -> xr.Dataset:
 
 
 def grouped_state(
-    ds: xr.Dataset, verb: str, variables: Names | None, dim: Hashable, options: Options
+    record: Record, verb: str, variables: Names | None, options: Options
 ) -> tuple[xr.Dataset, State]:
     """The state, and a Dataset that holds each of its variables as numbers."""
+    ds, dim = record.ds, record.dim
     if options.groups is None and options.components is None:
-        state = find_state(ds, verb, variables, dim, options)
+        state = find_state(record, verb, variables, options)
         return as_numbers(ds, state.names, dim), state
 
     if options.groups is not None and variables is None and options.model is None:
-        variables = _with_those_named(ds, dim, options)
+        variables = _with_those_named(record, options)
     slices: Members = {}
     # Until the groups are known, one variable with components counts as enough for a state.
     whole = replace(options, sources=None, targets=None)
     if options.components is not None:
-        names = find_state(ds, "budget", variables, dim, replace(whole, model=None)).names
+        names = find_state(record, "budget", variables, replace(whole, model=None)).names
         ds, slices = _split(as_numbers(ds, names, dim), names, options.components, dim)
         variables = [part for name in names for part in slices.get(name, [name])]
-    state = find_state(ds, verb, variables, dim, whole)
+    state = find_state(record.with_data(ds), verb, variables, whole)
     members = _members(state.names, slices, options.groups or {})
     if len(members) < 2 and verb != "budget" and not any(options.lags or ()):
         raise XretError(
@@ -92,14 +94,14 @@ def grouped_state(
     return as_numbers(ds, state.names, dim), state
 
 
-def _with_those_named(ds: xr.Dataset, dim: Hashable, options: Options) -> list[Hashable] | None:
+def _with_those_named(record: Record, options: Options) -> list[Hashable] | None:
     """The usual variables and any other that a group names, or None if it names no other."""
     if not isinstance(options.groups, Mapping):
         raise XretError(
             f'groups takes a dict, such as {{"pacific": ["pc1", "pc2"]}}, not {options.groups!r}.'
         )
-    usual = find_state(ds, "budget", None, dim, Options()).names
-    available = list(ds.data_vars)
+    usual = find_state(record, "budget", None, Options()).names
+    available = list(record.ds.data_vars)
     named = [
         name
         for group, given in options.groups.items()

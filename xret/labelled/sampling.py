@@ -15,7 +15,8 @@ from xret.labelled.automatic import LONGEST_MEMORY
 from xret.labelled.options import Options
 from xret.labelled.state import State, pick
 from xret.labelled.where import aligned, follows_the_calendar
-from xret.time.axis import TimeAxis, read_axis
+from xret.series.record import Record
+from xret.time.axis import TimeAxis
 
 #: The share of equally weighted samples that gives a mean as precise as Hann's weights do.
 _HANN_WORTH = 2 / 3
@@ -55,15 +56,16 @@ class Sampling:
         return prod(self.cells.values()) * (1 if self.labels is None else self.labels.size)
 
 
-def find_sampling(ds: xr.Dataset, dim: Hashable, state: State, options: Options) -> Sampling:
-    axis = read_axis(ds, dim, options.dt, options.per)
+def find_sampling(record: Record, state: State, options: Options) -> Sampling:
+    ds, dim = record.ds, record.dim
+    axis = record.time.axis(options.dt, options.per)
     # The fullest variable sets the order of the dimensions.
     arrays = sorted((ds[name] for name in state.names), key=lambda array: -array.ndim)
     sizes = {name: size for array in arrays for name, size in array.sizes.items()}
     over = [dim] if options.over is None else pick(options.over, list(sizes), "over", "dimensions")
     pooled = [name for name in over if name != dim]
     _check_pooling(ds, state, pooled, dim in over or options.window is not None)
-    where = None if options.where is None else aligned(options.where, ds, dim)
+    where = None if options.where is None else aligned(options.where, record)
     if where is not None:
         sizes |= where.sizes
     cells = {name: size for name, size in sizes.items() if name != dim and name not in pooled}

@@ -12,7 +12,7 @@ from xret.core.table import VERBS
 from xret.errors import XretError
 from xret.labelled.options import Names, Options
 from xret.labelled.resolving import check_state_size
-from xret.series.variables import find_series, not_series
+from xret.series.record import Record
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,8 @@ def pick(given: Names, available: Sequence[Hashable], option: str, kind: str) ->
     return names
 
 
-def find_state(
-    ds: xr.Dataset, verb: str, variables: Names | None, dim: Hashable, options: Options
-) -> State:
-    names = find_series(ds, dim)
+def find_state(record: Record, verb: str, variables: Names | None, options: Options) -> State:
+    ds, dim, names = record.ds, record.dim, record.series
     if isinstance(variables, list):  # before each name is sought among all the others
         check_state_size(len(variables), options)
     if variables is not None:
@@ -117,7 +115,7 @@ def find_state(
             "from a variable to itself. Name another, or give lags= to see its own past."
         )
     copies = tuple((k, lag) for lag in (0, *lags) for k in range(len(names)))
-    left_out = not_series(ds, dim) if variables is None and options.model is None else {}
+    left_out = record.left_out if variables is None and options.model is None else {}
     return State(names, sources, targets, copies, left_out)
 
 

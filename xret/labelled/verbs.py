@@ -19,18 +19,21 @@ from xret.labelled.sampling import Sampling, find_sampling
 from xret.labelled.where import follows_the_calendar
 from xret.parallel import blocks
 from xret.series.interpolated import hint_at_interpolation
+from xret.series.record import Record
 from xret.series.values import without_quantities
-from xret.series.variables import not_series
 from xret.time.dimension import find_step_dim
 
 
-def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, Any]) -> xr.Dataset:
+def run(
+    data: xr.Dataset | Record, verb: str, variables: Names | None, given: Mapping[str, Any]
+) -> xr.Dataset:
+    """Whoever has read the Dataset already, as the command line has, gives its record."""
     options = resolve(verb, given)
-    ds = without_quantities(ds)
-    dim = find_step_dim(ds, options.dim, options.over)
-    with naming_unused(not_series(ds, dim) if variables is None and options.model is None else {}):
-        ds, state = grouped_state(ds, verb, variables, dim, options)
-        sampling = find_sampling(ds, dim, state, options)
+    record = data if isinstance(data, Record) else _read(data, options)
+    dim = record.dim
+    with naming_unused(record.left_out if variables is None and options.model is None else {}):
+        ds, state = grouped_state(record, verb, variables, options)
+        sampling = find_sampling(record.with_data(ds), state, options)
     options = with_choices(options, state, sampling.expected)
     plan = make_plan(ds, verb, state, sampling, options, given)
     coords = coordinates(ds, plan, state, sampling, options)
@@ -56,6 +59,11 @@ def run(ds: xr.Dataset, verb: str, variables: Names | None, given: Mapping[str, 
         list(sampling.cells),
     )
     return results.assemble(ds, arrays, plan, state, sampling, options, coords)
+
+
+def _read(ds: xr.Dataset, options: Options) -> Record:
+    ds = without_quantities(ds)
+    return Record.of(ds, find_step_dim(ds, options.dim, options.over))
 
 
 def _hint_at_the_mask(sampling: Sampling, options: Options) -> None:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xret.errors import XretError
+from xret.series.record import Record
 from xret.series.values import without_quantities
-from xret.time.decoding import dates_along
 
 #: A mask, a season such as "DJF", months such as [12, 1, 2], or "season" or "month" for them all.
 Where = xr.DataArray | str | int | Iterable[int]
@@ -30,11 +30,11 @@ _CALENDAR_PARTS = (("month",), ("hour", "minute"), ("month", "day", "hour"))
 _FEWEST_TO_JUDGE = 24
 
 
-def aligned(where: Where, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
+def aligned(where: Where, record: Record) -> xr.DataArray:
     """``where`` as a boolean array on the data's own coordinates."""
     if not isinstance(where, xr.DataArray):
-        return calendar_mask(where, ds, dim)
-    where = without_quantities(where)
+        return calendar_mask(where, record)
+    ds, where = record.ds, without_quantities(where)
     if where.dtype != bool:
         raise XretError(f"where= takes {_CHOICES}, not {where.dtype} values.")
     for name in where.dims:
@@ -88,17 +88,17 @@ def _is_month(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and 1 <= int(value) <= 12
 
 
-def calendar_mask(where: object, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
+def calendar_mask(where: object, record: Record) -> xr.DataArray:
     """True in the months that ``where`` names. "season" and "month" add a dimension of that name.
 
     >>> ds = xr.Dataset(coords={"time": xr.date_range("2000-01", periods=4, freq="MS")})
-    >>> calendar_mask("DJF", ds, "time").values
+    >>> calendar_mask("DJF", Record.of(ds)).values
     array([ True,  True, False, False])
-    >>> calendar_mask("season", ds, "time").dims
+    >>> calendar_mask("season", Record.of(ds)).dims
     ('time', 'season')
     """
-    chosen = parse_months(where)
-    month = xr.DataArray(_month_of_each_row(ds, dim), dims=[dim])
+    ds, dim, chosen = record.ds, record.dim, parse_months(where)
+    month = xr.DataArray(_month_of_each_row(record), dims=[dim])
     if dim in ds.indexes:
         month = month.assign_coords({dim: ds[dim].variable})
     if isinstance(chosen, list):
@@ -117,8 +117,8 @@ def calendar_mask(where: object, ds: xr.Dataset, dim: Hashable) -> xr.DataArray:
     return masks.assign_coords({chosen: (chosen, labels, attrs)}).T.rename(f"each {chosen}")
 
 
-def _month_of_each_row(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
-    dates = dates_along(ds, dim)
+def _month_of_each_row(record: Record) -> np.ndarray:
+    dim, dates = record.dim, record.time.dates
     if dates is None:
         raise XretError(
             f"Choosing months with where= needs dates, and {dim!r} holds none. Give it dates, or "

@@ -15,8 +15,8 @@ from xret.preprocess.fine_cycle import fine_residual
 from xret.preprocess.serieswise import in_batches, map_series, series_names
 from xret.preprocess.sharpness import is_sharp
 from xret.series.interpolated import hint_at_interpolation
-from xret.time.axis import TimeAxis, read_axis
-from xret.time.dimension import find_dim
+from xret.series.record import Record
+from xret.time.axis import TimeAxis
 
 _HIGHEST_DEGREE = 10
 _JOINED = 16  # rows
@@ -26,14 +26,7 @@ _SAMPLE_BYTES = 2**28  # what the sampled period may hold, on the whole grid
 _SAMPLE_YEARS = 4  # unless that is less than this
 
 
-def anomalies(
-    ds: xr.Dataset,
-    *,
-    detrend: int = 1,
-    standardize: bool = False,
-    cycle: bool = True,
-    dim: Hashable | None = None,
-) -> xr.Dataset:
+def anomalies(record: Record, detrend: int, standardize: bool, cycle: bool) -> xr.Dataset:
     """Remove the cycles and a polynomial trend of degree ``detrend``, fitted jointly at each cell.
 
     Monthly and seasonal data lose a mean for each calendar month. Shorter steps lose six annual
@@ -44,7 +37,7 @@ def anomalies(
 
     >>> time = xr.date_range("2000", periods=48, freq="MS")
     >>> ds = xr.Dataset({"x": ("time", time.month**2 + 0.1 * np.arange(48))}, {"time": time})
-    >>> float(abs(anomalies(ds).x).max())
+    >>> float(abs(ds.ret.anomalies().x).max())
     0.0
     """
     if not isinstance(detrend, Integral) or not 0 <= detrend <= _HIGHEST_DEGREE:
@@ -54,10 +47,9 @@ def anomalies(
         )
     if not isinstance(cycle, bool | np.bool_):
         raise XretError(f"cycle must be True or False, not {cycle!r}.")
-    dim = find_dim(ds, dim)
-    names = series_names(ds, dim)
+    ds, dim, names = record.ds, record.dim, series_names(record)
     hint_at_interpolation(ds, names, dim)  # Without the cycle, it could no longer be seen.
-    terms = design(_axis(ds, dim), int(detrend))
+    terms = design(_axis(record), int(detrend))
     if not cycle:
         terms = terms.without_cycles()
     _check_length(terms, dim)
@@ -70,9 +62,9 @@ def anomalies(
     return out
 
 
-def _axis(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> TimeAxis:
+def _axis(record: Record) -> TimeAxis:
     # Giving a step admits irregular axes, on which a cycle and a trend are as well defined.
-    return read_axis(obj, dim, dt=1)
+    return record.time.axis(dt=1)
 
 
 def _all_rows(terms: Design) -> np.ndarray:
@@ -185,7 +177,7 @@ def _standardized(
     return np.divide(residual, spread, out=np.zeros_like(residual), where=spread > noise / 8)
 
 
-def seasonal_share(variable: xr.DataArray, dim: Hashable) -> float:
+def seasonal_share(record: Record, name: Hashable) -> float:
     """The share of the detrended variance that lies in the seasonal and daily cycles, 0 to 1.
 
     It is the covariance of the cycles fitted to the two halves of the record, to which chance adds
@@ -193,17 +185,19 @@ def seasonal_share(variable: xr.DataArray, dim: Hashable) -> float:
     large array only the first years.
 
     >>> time = xr.date_range("2000", periods=240, freq="MS")
-    >>> round(seasonal_share(xr.DataArray(np.cos(time.month), {"time": time}), "time"), 2)
+    >>> ds = xr.Dataset({"x": ("time", np.cos(time.month))}, {"time": time})
+    >>> round(seasonal_share(Record.of(ds), "x"), 2)
     1.0
     """
+    variable, dim = record.ds[name], record.dim
     if variable.sizes[dim] < 2 or not variable.size:
         return 0.0
-    axis = _axis(variable, dim)
+    axis = _axis(record)
     rows = axis.position.size * _SAMPLE_BYTES / variable.nbytes
-    if record := design(axis, 0).record:
-        rows = max(rows, axis.position.size * _SAMPLE_YEARS / record)
+    if years := design(axis, 0).record:
+        rows = max(rows, axis.position.size * _SAMPLE_YEARS / years)
     sample = variable.isel({dim: slice(max(math.ceil(rows), 2)), **_strides(variable, dim)})
-    axis = _axis(sample, dim)
+    axis = axis.first_rows(sample.sizes[dim])
     terms = design(axis, 0)
     if not terms.cycles or ("seasonal" in terms.cycles and terms.record < 2):
         return 0.0

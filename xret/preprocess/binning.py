@@ -15,12 +15,12 @@ from xret.errors import XretError, add_note
 from xret.history import add_history
 from xret.preprocess.serieswise import series_names
 from xret.series.means import period_means
+from xret.series.record import Record
 from xret.series.values import as_numbers
 from xret.time import dates
-from xret.time.axis import read_axis
 from xret.time.calendars import FIXED_UNITS, SECOND, UNITS
 from xret.time.decoding import ENDS_AT_STAMP, decode_time
-from xret.time.dimension import find_dim, time_dim
+from xret.time.dimension import find_dim, time_dims
 from xret.time.stamps import Stamps, read_stamps
 
 _STEP = re.compile(rf"(\d[\d.e+-]*|\.\d+)? ?(?:({'|'.join(UNITS)})s?)?")
@@ -63,11 +63,12 @@ def bin_times(ds: xr.Dataset, step: float | str, dim: Hashable | None = None) ->
         raise XretError(f"{dim!r} has no rows to bin. Select a longer period.")
     if wanted.unit or dim not in ds.coords or ds[dim].dtype.kind not in "iuf":
         ds = decode_time(ds, dim)  # which also moves a stamp from the end of its bounds
-    names, stamps = series_names(ds, dim), read_stamps(ds, dim)
+    record = Record.of(ds, dim)
+    names, stamps = series_names(record), record.time.stamps
     if stamps.variable.dtype.kind in "US":
         raise XretError(f"{dim!r} holds text, such as {stamps.text(0)!r}. Give it dates first.")
     if stamps.variable.dtype.kind in "MOm" and wanted.unit is None:
-        wanted = Step(wanted.size, _own_unit(ds, dim, wanted))
+        wanted = Step(wanted.size, _own_unit(record, wanted))
     # The rain of the hour up to midnight belongs to the day that then ends.
     ending = [name for name in names if stamps.in_ticks and ds[name].encoding.get(ENDS_AT_STAMP)]
     earlier = replace(stamps, numbers=stamps.numbers - SECOND)
@@ -102,21 +103,20 @@ def bin_parts(
     parts: list[xr.Dataset], step: float | str, dim: Hashable | None = None
 ) -> list[xr.Dataset]:
     """Bin the records that are about to be merged. One with no time, as a mask is, stays whole."""
-    axes = [dim if dim in part.dims else time_dim(part) for part in parts]
     return [
         bin_times(part, step, axis) if axis is not None else part
-        for part, axis in zip(parts, axes, strict=True)
+        for part, axis in zip(parts, time_dims(parts, dim), strict=True)
     ]
 
 
-def _own_unit(ds: xr.Dataset, dim: Hashable, step: Step) -> str | None:
+def _own_unit(record: Record, step: Step) -> str | None:
     """Dates count in the unit of their step, if they have one."""
     try:
-        return read_axis(ds, dim).unit
+        return record.time.axis().unit
     except XretError:
         raise XretError(
-            f"The times along {dim!r} have no regular step, and so no unit of their own. Name "
-            f"one with the number, as in '{step} days'."
+            f"The times along {record.dim!r} have no regular step, and so no unit of their own. "
+            f"Name one with the number, as in '{step} days'."
         ) from None
 
 

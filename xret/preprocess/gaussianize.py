@@ -8,29 +8,24 @@ import xarray as xr
 from xret.errors import XretError
 from xret.history import add_history
 from xret.preprocess.serieswise import map_series, series_names
-from xret.time.dimension import find_dim
+from xret.series.record import Record
 
 
-def gaussianize(
-    ds: xr.Dataset,
-    *,
-    dim: Hashable | None = None,
-    over: Hashable | Sequence[Hashable] | None = None,
-) -> xr.Dataset:
+def gaussianize(record: Record, over: Hashable | Sequence[Hashable] | None) -> xr.Dataset:
     """Replace the value of rank r among n by the normal quantile of (r − ½)/n, at each cell.
 
-    Ranks are taken over the dimensions ``over``, by default ``dim``. Equal values share their mean
+    Ranks are taken over the dimensions ``over``, by default the time. Equal values share their mean
     rank, and missing values stay missing. A variable with none of ``over`` is left as it is.
 
-    >>> gaussianize(xr.Dataset({"rain": ("time", [0, 0, 9, 2])})).rain.round(2).values
+    >>> xr.Dataset({"rain": ("time", [0, 0, 9, 2])}).ret.gaussianize().rain.round(2).values
     array([-0.67, -0.67,  1.15,  0.32])
     """
-    dim = find_dim(ds, dim)
-    over = dim if over is None else over
+    ds = record.ds
+    over = record.dim if over is None else over
     dims = list(dict.fromkeys(over)) if isinstance(over, list | tuple) else [over]
     if not dims or any(name not in ds.sizes for name in dims):
         raise XretError(f"over={over!r} must name dimensions among {list(ds.sizes)}.")
-    names = [name for name in series_names(ds, dim) if set(dims) & set(ds[name].dims)]
+    names = [name for name in series_names(record) if set(dims) & set(ds[name].dims)]
     out = map_series(ds, names, dims, _normal_scores, "normal score of", "1")
     out.attrs = add_history(ds.attrs, f"gaussianize(over={dims!r})")
     return out

@@ -155,7 +155,7 @@ def select_region(ds: xr.Dataset, box: Box) -> xr.Dataset:
     A regular grid cut across its seam comes back in one piece, with rising longitudes. A
     curvilinear grid keeps the rows and columns that touch the box, with NaN outside it.
     """
-    ds = _with_positions(ds)
+    ds = _with_positions(ds, time_dim(ds))
     for name in list(ds.data_vars):
         grid = find_grid(ds[name])
         if grid is None:
@@ -172,9 +172,9 @@ def select_region(ds: xr.Dataset, box: Box) -> xr.Dataset:
     return ds
 
 
-def _with_positions(ds: xr.Dataset) -> xr.Dataset:
+def _with_positions(ds: xr.Dataset, dim: Hashable | None) -> xr.Dataset:
     ds = without_quantities(ds)
-    return ds.set_coords(positions(ds, time_dim(ds)))
+    return ds.set_coords(positions(ds, dim))
 
 
 def _is_regular(lat: xr.DataArray, lon: xr.DataArray) -> bool:
@@ -251,7 +251,8 @@ def box_mean(ds: xr.Dataset, name: Hashable, box: Box) -> xr.DataArray:
     >>> round(float(box_mean(ds, "t", Box(0, 60, -170, -120))), 6)
     1.0
     """
-    ds, dim = _with_positions(ds), time_dim(ds)
+    dim = time_dim(ds)
+    ds = _with_positions(ds, dim)
     field = (as_numbers(ds, [name], dim) if dim in ds[name].dims else ds)[name]
     grid = find_grid(field)
     if grid is None:

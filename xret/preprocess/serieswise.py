@@ -13,8 +13,9 @@ from xret.fills import without_fills
 from xret.parallel.chunks import whole_series
 from xret.parallel.repeating import Step, map_repeatably
 from xret.parallel.threads import one_blas_thread
+from xret.series.record import Record
 from xret.series.values import as_numbers
-from xret.series.variables import PICKED, find_series
+from xret.series.variables import PICKED
 
 _BATCH = 2**18  # values at a time, so that the float64 temporaries stay in cache
 _LIGHT_BATCH = 2**23  # all of a usual block, which then need not be copied in parts
@@ -27,9 +28,9 @@ _STALE = (
 )
 
 
-def series_names(ds: xr.Dataset, dim: Hashable) -> list[Hashable]:
+def series_names(record: Record) -> list[Hashable]:
     """The variables to transform, of which there must be some."""
-    names = find_series(ds, dim)
+    ds, dim, names = record.ds, record.dim, record.series
     if not names:  # a lone series is meant, whatever its name
         along = [name for name in ds.data_vars if dim in ds[name].dims]
         along = [name for name in along if ds[name].dtype.kind in "biufc"]

@@ -17,10 +17,9 @@ from xret.labelled.state import pick
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
 from xret.preprocess import driven, phases
+from xret.series.record import Record
 from xret.series.values import as_numbers
-from xret.series.variables import PICKED, find_series
-from xret.time.axis import read_axis
-from xret.time.dimension import find_dim
+from xret.series.variables import PICKED
 
 _DIM = "surrogate"
 _KINDS = ("driven", "phase")
@@ -29,38 +28,30 @@ _CHUNK = 2**22  # values in a chunk of surrogates, unless one surrogate of a blo
 _STILL_TRUE = ("units", "cell_methods", "grid_mapping")  # of a surrogate, among the attributes
 
 
-def surrogates(
-    ds: xr.Dataset,
-    name: Hashable,
-    n: int,
-    kind: str = "driven",
-    seed: int | None = None,
-    *,
-    dim: Hashable | None = None,
-) -> xr.Dataset:
+def surrogates(record: Record, name: Hashable, n: int, kind: str, seed: int | None) -> xr.Dataset:
     """The Dataset with the variable ``name`` replaced by ``n`` lazy surrogates along ``surrogate``.
 
     ``"driven"`` surrogates follow the other series, and gain any dimension that those have.
     ``"phase"`` surrogates keep the spectrum. Both are missing wherever the real series is.
 
     >>> ds = xr.Dataset({"x": ("time", np.sin(np.arange(50) ** 2))})
-    >>> made = surrogates(ds, "x", 3, "phase", seed=0).x
+    >>> made = ds.ret.surrogates("x", 3, "phase", seed=0).x
     >>> made.dims, np.allclose(made.std("time"), ds.x.std())
     (('surrogate', 'time'), True)
     """
+    ds, dim = record.ds, record.dim
     _check_arguments(ds, n, kind, seed)
-    dim = find_dim(ds, dim)
     along = [each for each in ds.data_vars if dim in ds[each].dims]
     name, *more = pick(name, along, "surrogates", f"variables along {dim!r},")
     if more:
         raise XretError(f"surrogates replaces one variable, not {[name, *more]}. Name one.")
-    others = [each for each in find_series(ds, dim) if each != name] if kind == "driven" else []
+    others = [each for each in record.series if each != name] if kind == "driven" else []
     numbers = as_numbers(ds, [name, *others], dim)
     inputs = [numbers.variables[each] for each in (name, *others)]
     # Drawn now, so that the result is the same each time that it is computed.
     seed = secrets.randbits(32) if seed is None else int(seed)
     dtype = np.result_type(inputs[0].dtype, np.float32)
-    recipe = _Recipe(kind, seed, _steps(ds, dim, kind, len(others)), dtype)
+    recipe = _Recipe(kind, seed, _steps(record, kind, len(others)), dtype)
     made = _lazily(recipe, inputs, dim, int(n))
     old = inputs[0]
     made.attrs = {key: old.attrs[key] for key in _STILL_TRUE if key in old.attrs}
@@ -89,8 +80,9 @@ def _check_arguments(ds: xr.Dataset, n: Any, kind: Any, seed: Any) -> None:
         )
 
 
-def _steps(ds: xr.Dataset, dim: Hashable, kind: str, others: int) -> np.ndarray:
+def _steps(record: Record, kind: str, others: int) -> np.ndarray:
     """The place of each row among evenly spaced steps. The rows keep the order that they have."""
+    ds, dim = record.ds, record.dim
     fewest = driven.fewest_steps(others) if kind == "driven" else phases.FEWEST_STEPS
     if ds.sizes[dim] < fewest:
         raise XretError(
@@ -99,7 +91,7 @@ def _steps(ds: xr.Dataset, dim: Hashable, kind: str, others: int) -> np.ndarray:
             + " a longer period."
         )
     # Giving a step takes the rows of an irregular axis as consecutive, as the verbs then must.
-    axis = read_axis(ds, dim, dt=1)
+    axis = record.time.axis(dt=1)
     position = axis.position
     if kind == "driven":
         position = np.cumsum(np.minimum(np.diff(position, prepend=0), driven.SPIN_UP))

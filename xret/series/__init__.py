@@ -1,1 +1,1 @@
-"""The series of a Dataset: which `variables` they are, and their `values`."""
+"""Which `variables` of a Dataset are series, their `values`, and the `record` that holds both."""

@@ -6,7 +6,7 @@ From a dataset to its steps:
 - `decoding` gives a dataset real dates, by the `conventions` in which files store them;
 - `stamps` turns a time coordinate of any type into numbers that rise with time;
 - `spacing` finds the regular step behind those numbers, with `composites` for dekads and the like;
-- `axis` puts these together as `read_axis`, which is what most callers want;
+- `axis` puts these together as a `TimeReading`, which a call makes once and hands down;
 - `matching` finds the periods that several axes share.
 
 They rest on `parsing` (text), `ages` (axes that count backwards), `dates` (building dates from

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +13,7 @@ import xarray as xr
 from xret.errors import XretError, add_note
 from xret.time import ages
 from xret.time.calendars import FIXED_UNITS, UNITS, unit_length
+from xret.time.decoding import dates_along
 from xret.time.spacing import Grid, IrregularError, find_grid
 from xret.time.stamps import Stamps, read_stamps
 
@@ -52,6 +55,14 @@ class TimeAxis:
         rows = np.searchsorted(self.position, below, side="right") - 1
         return self.stamps.coordinate(numbers, np.where(self.position[rows] == positions, rows, -1))
 
+    def first_rows(self, count: int) -> "TimeAxis":
+        """The axis of the data's first rows, in whatever order those lie."""
+        rows = np.arange(self.position.size)[self.order]
+        kept = rows < count
+        position = self.position[kept] - self.position[kept][0]
+        stamps, grid = self.stamps.take(kept), replace(self.grid, position=position, beyond=None)
+        return replace(self, order=rows[kept], position=position, stamps=stamps, grid=grid)
+
     def _numbers(self, positions: np.ndarray) -> np.ndarray:
         row = np.searchsorted(self.position, positions, side="right") - 1
         steps = positions - self.position[row]
@@ -65,49 +76,77 @@ class TimeAxis:
         return np.rint(span * factor).astype(np.int64) if self.stamps.in_ticks else span * factor
 
 
-def read_axis(
-    ds: xr.Dataset | xr.DataArray, dim: Hashable, dt: float | None = None, per: str | None = None
-) -> TimeAxis:
-    """Find the order, the step and the gaps of ``dim``.
+@dataclass(frozen=True, eq=False)
+class TimeReading:
+    """The times along ``dim``. Each thing is read when it is first asked for, and then kept."""
 
-    ``per`` is the unit in which to give the step. ``dt`` is the step whatever the axis says: the
-    gaps of a regular axis still count, and an irregular one is taken as consecutive rows.
+    data: xr.Dataset | xr.DataArray = field(repr=False)
+    dim: Hashable
 
-    >>> months = np.array(["2000-01-16", "2000-02-15", "2000-04-16"], dtype="datetime64[s]")
-    >>> axis = read_axis(xr.Dataset(coords={"time": months}), "time")
-    >>> axis.step, axis.position
-    ('1 month', array([0, 1, 3]))
-    """
-    _check_options(dt, per)
-    if ds.sizes[dim] < 2:
-        raise XretError(
-            f"{dim!r} has length {ds.sizes[dim]}, and a step needs two rows. "
-            "Select a longer period, or name another dimension with dim=."
-        )
-    stamps = read_stamps(ds, dim)
-    order = _order(stamps, dim)
-    stamps = stamps.take(order)
-    if dt is None and stamps.variable.dtype.kind in "US":
-        raise XretError(
-            f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
-            "or give the step with dt= to take the rows as consecutive."
-        )
-    try:
-        grid = find_grid(stamps)
-    except IrregularError as fault:
-        if dt is None:
-            raise XretError(_irregular(fault, stamps, order, dim)) from None
-        grid = Grid(np.arange(ds.sizes[dim]), dt)
-    size, unit = (grid.size, grid.unit) if dt is None else (float(dt), per)
-    step = grid.text if dt is None else f"{size:.10g} {unit or ''}".strip()
-    if per is not None and per != unit:
-        if unit is None:
+    @cached_property
+    def stamps(self) -> Stamps:
+        """In the order of the rows."""
+        return read_stamps(self.data, self.dim)
+
+    @cached_property
+    def dates(self) -> xr.DataArray | None:
+        """The date of the period that each row stands for, or None if the axis has no dates."""
+        return dates_along(self.data, self.dim)
+
+    @cached_property
+    def _spacing(self) -> tuple[slice | np.ndarray, Stamps, Grid | IrregularError]:
+        """The order of the rows, the stamps in that order, and their grid or why they have none."""
+        order = _order(self.stamps, self.dim)
+        stamps = self.stamps.take(order)
+        try:
+            return order, stamps, find_grid(stamps)
+        except IrregularError as fault:
+            return order, stamps, fault
+
+    def axis(self, dt: float | None = None, per: str | None = None) -> TimeAxis:
+        """The order, the step and the gaps.
+
+        ``per`` is the unit in which to give the step. ``dt`` is the step whatever the axis says:
+        the gaps of a regular axis still count, and an irregular one is taken as consecutive rows.
+
+        >>> months = np.array(["2000-01-16", "2000-02-15", "2000-04-16"], dtype="datetime64[s]")
+        >>> axis = TimeReading(xr.Dataset(coords={"time": months}), "time").axis()
+        >>> axis.step, axis.position
+        ('1 month', array([0, 1, 3]))
+        """
+        _check_options(dt, per)
+        dim, length = self.dim, self.data.sizes[self.dim]
+        if length < 2:
             raise XretError(
-                f"per={per!r} needs to know the unit of {dim!r}, which has none. Set its "
-                f"'units' attribute, or give the step in {per}s with dt=."
+                f"{dim!r} has length {length}, and a step needs two rows. "
+                "Select a longer period, or name another dimension with dim=."
             )
-        size, unit = size * unit_length(unit, grid.calendar) / unit_length(per, grid.calendar), per
-    return TimeAxis(order, grid.position, float(size), unit, step, stamps, grid)
+        order, stamps, grid = self._spacing
+        if dt is None and stamps.variable.dtype.kind in "US":
+            raise XretError(
+                f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
+                "or give the step with dt= to take the rows as consecutive."
+            )
+        if isinstance(grid, IrregularError):
+            if dt is None:
+                raise XretError(_irregular(grid, stamps, order, dim))
+            grid = Grid(np.arange(length), dt)
+        size, unit = (grid.size, grid.unit) if dt is None else (float(dt), per)
+        step = grid.text if dt is None else f"{size:.10g} {unit or ''}".strip()
+        if per is not None and per != unit:
+            if unit is None:
+                raise XretError(
+                    f"per={per!r} needs to know the unit of {dim!r}, which has none. Set its "
+                    f"'units' attribute, or give the step in {per}s with dt=."
+                )
+            size = size * unit_length(unit, grid.calendar) / unit_length(per, grid.calendar)
+            unit = per
+        return TimeAxis(order, grid.position, float(size), unit, step, stamps, grid)
+
+
+def read_axis(data: xr.Dataset | xr.DataArray, dim: Hashable, **options: Any) -> TimeAxis:
+    """The axis of data that are read for nothing else. The options are `TimeReading.axis`'s."""
+    return TimeReading(data, dim).axis(**options)
 
 
 def _check_options(dt: object, per: object) -> None:

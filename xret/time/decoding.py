@@ -94,9 +94,8 @@ def _promoted(ds: xr.Dataset, dim: Hashable, time: xr.Variable, source: Hashable
     return ds.assign_coords({dim: time})
 
 
-def note_ages(ds: xr.Dataset, dim: Hashable | None = None) -> xr.Dataset:
+def note_ages(ds: xr.Dataset, dim: Hashable | None) -> xr.Dataset:
     """If the time is an age, say in its attributes which way the steps will run."""
-    dim = time_dim(ds) if dim is None else dim
     if dim not in ds.coords or ds[dim].dtype.kind not in "iuf" or not ds[dim].size:
         return ds
     variable = ds.variables[dim]

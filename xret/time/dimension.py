@@ -59,6 +59,11 @@ def time_dim(obj: Data) -> Hashable | None:
         return None
 
 
+def time_dims(datasets: Iterable[xr.Dataset], dim: Hashable | None) -> list[Hashable | None]:
+    """The time of each dataset: ``dim`` where it has that, or else what is clearly its own."""
+    return [dim if dim in ds.dims else time_dim(ds) for ds in datasets]
+
+
 def find_step_dim(obj: Data, dim: Hashable | None = None, over: object = None) -> Hashable:
     """The dimension along which one row evolves into the next.
 

@@ -11,10 +11,12 @@ import xarray as xr
 
 from xret.core.flags import SOUND_PIVOT, Flag
 from xret.errors import XretError, XretWarning
+from xret.labelled.verbs import run
 from xret.series.interpolated import interpolated
+from xret.series.record import Record
 
 #: The options that choose the samples, which a second look must share with the result.
-_SAMPLING = ("dim", "over", "window", "stride", "dt")
+_SAMPLING = ("over", "window", "stride", "dt")
 #: In snapshots of a smooth system the drift explains nearly all of each change.
 _SMOOTH = 0.9
 #: A polynomial of degree 4, as the conditional means are, needs more distinct values than this.
@@ -25,9 +27,13 @@ _FEW_VALUES = 4
 class Causes:
     """The variables of the state, and the ``where`` and other options that a verb was given."""
 
-    state: xr.Dataset
+    record: Record
     where: Any
     options: Mapping[str, Any]
+
+    @property
+    def state(self) -> xr.Dataset:
+        return self.record.ds
 
     def empty(self) -> list[Hashable]:
         """The variables that lie along a dimension of length 0."""
@@ -60,7 +66,7 @@ class Causes:
         """The variables that are constant in the first cell that has that flag."""
         flagged = ((flag & int(Flag.CONSTANT)) != 0).any("target").compute()
         fields = self.fields(flag)
-        only_cells = set(flagged.dims) <= set(self.state.dims) - {self.options["dim"]}
+        only_cells = set(flagged.dims) <= set(self.state.dims) - {self.record.dim}
         if only_cells and len(fields) == 1 and not flagged.all():
             return fields  # an index is the same in every cell; this spares a pass over the files
         state, where = self._at_first(flagged)
@@ -75,12 +81,12 @@ class Causes:
     def interpolated(self, flag: xr.DataArray) -> list[Hashable]:
         """The variables that were interpolated, in the first cell that has that flag."""
         state, _ = self._at_first(((flag & int(Flag.INTERPOLATED)) != 0).any("target").compute())
-        return interpolated(state, list(state), self.options["dim"])
+        return interpolated(state, list(state), self.record.dim)
 
     @cached_property
     def smooth(self) -> bool:
         """Whether the series are snapshots of a smooth system, such as Lorenz's."""
-        pooled = {self.options["dim"], *self.options.get("over", ())}
+        pooled = {self.record.dim, *self.options.get("over", ())}
         if any(size > 1 and dim not in pooled for dim, size in self.state.sizes.items()):
             return False  # one cell would not speak for a map, and all would cost another pass
         fit = self._fit(self.state, self.where, drift=2, diffusion=0)
@@ -92,7 +98,7 @@ class Causes:
         cell = {
             dim: k
             for dim, k in zip(flagged.dims, place, strict=True)
-            if dim in self.state.dims and dim != self.options["dim"]
+            if dim in self.state.dims and dim != self.record.dim
         }
         where = self.where
         if isinstance(where, xr.DataArray):
@@ -102,10 +108,11 @@ class Causes:
     def _fit(self, state: xr.Dataset, where: Any, **basis: Any) -> xr.Dataset | None:
         """A fit on the result's samples, or None if they do not allow this one."""
         sampling = {name: self.options[name] for name in _SAMPLING if name in self.options}
+        given = {"where": where, "errors": False, **sampling, **basis}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", XretWarning)  # the verb has given them already
             try:
-                fit = state.ret.fit(list(state), where=where, errors=False, **sampling, **basis)
+                fit = run(self.record.with_data(state), "fit", list(state), given)
             except XretError:
                 return None
             return fit.compute()

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from xret.core.terms import Array
-from xret.preprocess.anomalies import anomalies
 from xret.validation.checks import Section
 from xret.validation.trials.common import (
     CALLS,
@@ -48,7 +47,7 @@ def series(case: str, rng: np.random.Generator, days: int, runs: int, linked: bo
     x, y = wet * (1.0 if case.startswith("events") else rng.gamma(0.8, 10, wet.shape))
     data = xr.Dataset({"x": (("time", "run"), x), "y": (("time", "run"), y)}, {"time": time})
     if case.startswith("dry season"):
-        return anomalies(data, standardize=case.endswith("standardized"))
+        return data.ret.anomalies(standardize=case.endswith("standardized"))
     return data
 
 
