@@ -6,13 +6,14 @@ from importlib.metadata import version
 
 import psutil
 
-from benchmarks import memory, networks, speed
+from benchmarks import first_call, memory, networks, speed
 from benchmarks.report import HEADER
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(speed.speed, speed.scaling, speed.variables, speed.one_set, speed.tasks, speed.startup),
+        *(first_call.first_call, first_call.variables),
+        *(speed.speed, speed.scaling, speed.one_set, speed.tasks, speed.startup),
         *(networks.networks, networks.many_series),
         *(memory.memory, memory.storage),
     )
@@ -20,7 +21,9 @@ SECTIONS = {
 
 
 def _machine() -> str:
-    packages = ", ".join(f"{n} {version(n)}" for n in ("xret", "xarray", "dask", "numpy", "numba"))
+    packages = ", ".join(
+        f"{n} {version(n)}" for n in ("xret", "xarray", "dask", "numpy", "llvmlite")
+    )
     return (
         f"{platform.system()} {platform.machine()}, {psutil.cpu_count()} cores, "
         f"{psutil.virtual_memory().total / 1e9:.0f} GB. "

@@ -1,8 +1,8 @@
 """Times, as ratios within one run, on data that are already in memory."""
 
-import math
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 
@@ -23,17 +23,17 @@ def _main_shape(quick: bool) -> tuple[int, int, int]:
     return (300, 20, 36) if quick else (1000, 90, 180)
 
 
-def _dataset(steps: int, rows: int, columns: int, indices: int = 1) -> xr.Dataset:
-    """Red noise in float32: a field in blocks of whole series, and indices. The first drives it."""
+def _dataset(steps: int, rows: int, columns: int) -> xr.Dataset:
+    """Red noise in float32: a field in blocks of whole series, and an index that drives it."""
     rng = np.random.default_rng(0)
     field = rng.standard_normal((steps, rows, columns), np.float32)
-    series = rng.standard_normal((steps, indices), np.float32)
+    series = rng.standard_normal(steps, np.float32)
     for step in range(1, steps):
         series[step] += 0.7 * series[step - 1]
-        field[step] += 0.6 * field[step - 1] + 0.2 * series[step - 1, 0]
+        field[step] += 0.6 * field[step - 1] + 0.2 * series[step - 1]
     ds = xr.Dataset({"field": (("time", "lat", "lon"), field)})
     ds = ds.chunk(lat=max(1, _BLOCK_CELLS * 1000 // (steps * columns))).persist()
-    return ds.assign({f"index{i}": ("time", series[:, i].copy()) for i in range(indices)})
+    return ds.assign(index=("time", series))
 
 
 def _race(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
@@ -67,7 +67,7 @@ def _loop(ds: xr.Dataset) -> Callable[[], object]:
     from LK_Info_Flow import multi_causality_est
 
     cells = ds.field[:, 0, :_LOOPED_CELLS].values.T.astype(float)
-    pairs = [np.stack([cell, ds.index0.values]) for cell in cells]
+    pairs = [np.stack([cell, ds["index"].values]) for cell in cells]
     return lambda: [multi_causality_est(pair) for pair in pairs]
 
 
@@ -107,7 +107,7 @@ def speed(quick: bool) -> Iterator[Row]:
     }
     band = ds.isel(lat=slice(2)).chunk(lat=1)
     corr, single, reference, loop, plain_single, plain, *rest = _race(
-        lambda: xr.corr(ds.field, ds.index0, dim="time").compute(),
+        lambda: xr.corr(ds.field, ds["index"], dim="time").compute(),
         _transfer(ds, threads=1),
         _transfer(band, engine="numpy"),
         _loop(ds),
@@ -145,18 +145,6 @@ def scaling(quick: bool) -> Iterator[Row]:
         base, seconds = _race(main, _transfer(_dataset(*shape, columns)), rounds=3)
         figure = f"{seconds:.1f} s, {seconds / base:.1f} × the main case"
         yield Row(f"ten times the {case}", figure, "at most 11 ×", seconds <= 11 * base)
-
-
-def variables(quick: bool) -> Iterator[Row]:
-    """All links among 2, 5, 10 and 20 variables, on a grid that shrinks as they grow."""
-    for count, cells in ((2, 28800), (5, 7200), (10, 360), (20, 16)):
-        cells = 2 if quick else cells
-        columns = min(cells, 360)
-        ds = _dataset(1000, math.ceil(cells / columns), columns, indices=count - 1)
-        for method in ("mf", "linear"):
-            (seconds,) = _race(_transfer(ds, method=method), rounds=1)
-            case = f"{count} variables, {method}, 1000 steps, {cells} cells"
-            yield Row(case, f"{seconds / cells * 1e6:,.0f} µs a cell")
 
 
 _ONE_SET = """
@@ -202,17 +190,22 @@ def tasks(quick: bool) -> Iterator[Row]:
 
 _FRESH = """
 import time, numpy as np, xarray as xr
-values = np.random.default_rng(0).normal(size=(3, 1000, {cells}))
-ds = xr.Dataset({{f"x{{i}}": (("time", "cell"), values[i]) for i in range({count})}})
+values = np.random.default_rng(0).normal(size=(3, 1000))
+ds = xr.Dataset({{f"x{{i}}": ("time", each) for i, each in enumerate(values)}})
 start = time.perf_counter()
 import xret
 imported = time.perf_counter()
-import dask
-dask.config.set({{"xret.engine": "{engine}"}})
 ds.ret.transfer()
-first = time.perf_counter()
-ds.ret.transfer()
-print(imported - start, first - imported, time.perf_counter() - first)
+print(imported - start, time.perf_counter() - imported)
+"""
+
+_COMPILING = """
+import os, time
+from xret.core.engine.compiled.machine import loaded_kernels
+os.environ["XRET_CACHE_DIR"] = {cache!r}
+start = time.perf_counter()
+loaded_kernels()
+print(time.perf_counter() - start)
 """
 
 
@@ -223,11 +216,10 @@ def _fresh_process(script: str, **settings: object) -> list[float]:
 
 def startup(quick: bool) -> Iterator[Row]:
     """Import, first call and compilation, each in a new process."""
-    runs = [
-        _fresh_process(_FRESH, cells=1, count=3, engine="auto") for _ in range(1 if quick else 5)
-    ]
-    imported, first, _ = np.median(runs, axis=0)
+    runs = [_fresh_process(_FRESH) for _ in range(1 if quick else 5)]
+    imported, first = np.median(runs, axis=0)
     yield Row("`import xret` after xarray", f"{imported:.3f} s", "under 0.2 s", imported < 0.2)
     yield Row("first call on three indices", f"{first:.2f} s", "under 2 s", first < 2)
-    _, first, second = _fresh_process(_FRESH, cells=64, count=2, engine="numba")
-    yield Row("compiling, for large jobs", f"{first - second:.1f} s")
+    with tempfile.TemporaryDirectory() as cache:
+        (seconds,) = _fresh_process(_COMPILING, cache=cache)
+    yield Row("compiling the kernels, once", f"{seconds:.1f} s", "under 20 s", seconds < 20)

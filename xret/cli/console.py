@@ -1,5 +1,6 @@
 """Messages and progress. They go to standard error, and results to standard output."""
 
+import logging
 import re
 import shlex
 import sys
@@ -110,6 +111,20 @@ def _as_typed(value: str) -> str:
     ('-1,none', "'year [BP]'", "'Depth water,site'")
     """
     return shlex.quote(text) if (text := _bare(value)) else ""
+
+
+@contextmanager
+def notes_of_waiting() -> Iterator[None]:
+    """Show what the library logs, which is only that it is about to keep the user waiting."""
+    logger, handler = logging.getLogger("xret"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager

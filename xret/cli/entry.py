@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return console.as_flags(str(message), flags, arguments)
 
     try:
-        with _stopping_cleanly(), console.plain_warnings(reword):
+        with _stopping_cleanly(), console.plain_warnings(reword), console.notes_of_waiting():
             return command_line.main(arguments, "xret", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
         shown = io.StringIO()

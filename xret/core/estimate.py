@@ -1,8 +1,10 @@
 """From a plan to numbers: record the formulas once, then run them on every cell and window."""
 
+import gc
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
@@ -13,7 +15,7 @@ from xret.core.answers import TARGET, Answer, Output
 from xret.core.checks import flag_of, sample_checks
 from xret.core.engine.batch import Batch
 from xret.core.engine.batching import Record
-from xret.core.engine.program import Program, cost
+from xret.core.engine.program import Cost, Program, cost
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
@@ -44,7 +46,7 @@ class Formulas:
     sizes: dict[str, int]
 
     @cached_property
-    def cost(self) -> tuple[int, int]:
+    def cost(self) -> Cost:
         return cost(self.values)
 
 
@@ -78,19 +80,35 @@ def formulas(plan: Plan) -> Formulas:
 
 @dataclass(frozen=True)
 class Compiled:
-    """The choice of the compiled engine, with the series that are the same in every cell."""
+    """The choice of the compiled engine."""
 
+    #: The series that are the same in every cell.
     shared: tuple[int, ...]
+    #: Whether the job is long enough to repay loops that are compiled for its plan alone.
+    fuses: bool
 
 
 @lru_cache(maxsize=16)
 def _prepared(plan: Plan, compiled: Compiled | None) -> Program:
     if compiled:
         try:
-            return Program(formulas(plan).values, True, compiled.shared)
+            with _collector_paused():
+                return Program(formulas(plan).values, True, compiled.shared, compiled.fuses)
         except Exception as error:  # numba and LLVM fail in many ways, and NumPy always works
             _warn_once(f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
     return Program(formulas(plan).values)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Writing instructions makes many small objects, and searching them would double its time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 @cache
@@ -104,11 +122,6 @@ def _warn_once(cause: str) -> None:
 def _program(plan: Plan, compiled: Compiled | None) -> Program:
     with _preparing:
         return _prepared(plan, compiled)
-
-
-def start_compiling(plan: Plan, compiled: Compiled) -> None:
-    """Compile in the background, so that it overlaps the reading of a lazy input."""
-    threading.Thread(target=_program, args=(plan, compiled), name="xret-compile").start()
 
 
 def dtype_of(name: str) -> np.dtype:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.core.engine.timeline import Timeline
-from xret.core.estimate import Compiled, dtype_of, estimate, formulas, start_compiling
+from xret.core.estimate import Compiled, dtype_of, estimate, formulas
 from xret.core.plan import Plan
 from xret.core.terms import Array
 from xret.errors import XretError
@@ -18,14 +18,17 @@ from xret.fills import is_ordinary, search_for_fills
 from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
 
-#: The compiled engine takes eight estimates at a time, and holds their samples in memory.
-_FEWEST_COMPILED, _MOST_COMPILED_VALUES = 8, 2**24
+#: The compiled engine takes eight estimates at a time. It holds their samples in memory, with about
+#: so many values at each for a variable, and an instruction for each number that it makes.
+_FEWEST_COMPILED, _KEPT_FOR_A_VARIABLE, _MOST_VALUES, _MOST_NUMBERS = 8, 10, 2**24, 5_000_000
 
-#: Rough times in seconds: for NumPy to do one operation, to start numba, and to compile one.
-_NUMPY_TIME, _STARTING_TIME, _COMPILING_TIME = 1e-9, 1.5, 1e-4
+#: Rough times in seconds: for NumPy to do one operation, to load the kernels, and to write the
+#: instruction for one number.
+_NUMPY_TIME, _STARTING_TIME, _WRITING_TIME = 1e-9, 0.1, 1e-5
 
-#: Every operation becomes an instruction of its own, so larger programs take minutes to compile.
-_MOST_COMPILED_OPERATIONS = 400_000
+#: What fused loops save and what compiling them takes both go with their length. On two threads
+#: the first is the larger from so many samples on, whatever the plan.
+_SAMPLES_TO_FUSE = 10_000_000
 
 #: Windows are split among tasks, so that each makes about this many estimates.
 _ESTIMATES_PER_TASK = 100_000
@@ -97,12 +100,10 @@ def apply(
         len(dims),
         len(consumed) - 1,
         keep is not None,
-        Compiled(shared) if _should_compile(plan, estimates, samples, rows) else None,
+        _engine(plan, estimates, samples, rows, shared),
     )
     if all(each.chunks is None for each in inputs):
         return job(timeline.origins, *(each.values for each in inputs))
-    if job.compiled:
-        start_compiling(plan, job.compiled)
     return _lazily(job, inputs, dims)
 
 
@@ -147,21 +148,21 @@ def _part(results: Any, name: str, leading: list[int]) -> Any:
     return da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), dtype_of(name)))
 
 
-def _should_compile(plan: Plan, estimates: int, samples: int, rows: int) -> bool:
-    """Decided on the whole job, so that every block takes the same path."""
+def _engine(
+    plan: Plan, estimates: int, samples: int, rows: int, shared: tuple[int, ...]
+) -> Compiled | None:
+    """None is NumPy. It is decided on the whole job, so that every block takes the same path."""
     import dask
 
     engine = dask.config.get("xret.engine", "auto")
     if engine not in ("auto", "numpy", "numba"):
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
     if engine == "numpy" or (engine == "auto" and estimates < _FEWEST_COMPILED):
-        return False
-    at_samples, once = formulas(plan).cost
-    if at_samples + once > _MOST_COMPILED_OPERATIONS:
-        return False
-    if engine == "numba":
-        return True
-    values = len(plan.state) * (rows + samples * (len(plan.offsets) + plan.memory))
-    saved = _NUMPY_TIME * estimates * (samples * at_samples + once)
-    spent = _STARTING_TIME + _COMPILING_TIME * (at_samples + once)
-    return values <= _MOST_COMPILED_VALUES and saved > spent
+        return None
+    cost = formulas(plan).cost
+    values = len(plan.state) * (rows + samples * (_KEPT_FOR_A_VARIABLE + plan.memory))
+    saved = _NUMPY_TIME * estimates * (samples * cost.at_samples + cost.once)
+    repays = values <= _MOST_VALUES and saved > _STARTING_TIME + _WRITING_TIME * cost.numbers
+    if cost.numbers > _MOST_NUMBERS or not (repays or engine == "numba"):
+        return None
+    return Compiled(shared, fuses=estimates * samples >= _SAMPLES_TO_FUSE)

@@ -1,6 +1,7 @@
 """The compiled engine against the NumPy one."""
 
 import os
+import platform
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import xret
 from tests.series import autoregression, dataset
+from xret.core.engine.compiled import kernels, machine
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +58,24 @@ CASES = [
 
 @pytest.mark.parametrize(("verb", "options"), CASES)
 def test_the_engines_agree(ds, verb, options):
+    assert_that_the_engines_agree(ds, verb, options)
+
+
+@pytest.mark.parametrize(("verb", "options"), [CASES[k] for k in (0, 4, 6, 11, 13)])
+def test_fused_loops_agree_too(ds, verb, options, monkeypatch):
+    monkeypatch.setattr("xret.parallel.blocks._SAMPLES_TO_FUSE", 0)
+    assert_that_the_engines_agree(ds, verb, options)
+
+
+@pytest.mark.parametrize(("n", "options"), [(3, {}), (5, {"method": "linear", "lags": [0, 1]})])
+def test_the_engines_agree_on_several_fields_with_memory(n, options):
+    x = autoregression(0.5 * np.eye(n) + 0.3 * np.eye(n, k=1), 420, runs=(9,))
+    x[np.random.default_rng(0).random(x.shape) < 0.005] = np.nan
+    options = options | {"robust": True}
+    assert_that_the_engines_agree(dataset(x, ("time", "cell")), "transfer", options)
+
+
+def assert_that_the_engines_agree(ds, verb, options):
     results = []
     for engine in ("numpy", "numba"):
         with dask.config.set({"xret.engine": engine}):
@@ -80,19 +100,101 @@ assert not loaded("numba", "sympy", "matplotlib")
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
-def test_threads_can_start_the_compiler_together_and_it_writes_no_cache(tmp_path):
-    script = """
-import dask, numpy, xarray, xret
+RUN = """
+import logging, sys, threading, dask, numpy, xarray, xret
+logging.basicConfig(level=logging.INFO, stream=sys.stdout)
 values = numpy.random.default_rng(0).standard_normal((2, 200, 64))
 ds = xarray.Dataset({"x": (("time", "cell"), values[0]), "y": (("time", "cell"), values[1])})
 with dask.config.set({"xret.engine": "numba", "num_workers": 8}):
-    xarray.testing.assert_allclose(ds.chunk(cell=8).ret.transfer().compute(), ds.ret.transfer())
+    lazy = ds.chunk(cell=8).ret.transfer(robust=sys.argv[1] == "robust")
+    assert threading.active_count() == 1 and "llvmlite" not in sys.modules
+    result = lazy.compute()
+with dask.config.set({"xret.engine": "numpy"}):
+    xarray.testing.assert_allclose(result, ds.ret.transfer(robust=sys.argv[1] == "robust"))
+assert "numba" not in sys.modules
 """
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert (
-        subprocess.run([sys.executable, "-c", script], env=environment, check=False).returncode == 0
+
+
+def test_the_kernels_are_compiled_once_for_all_processes_threads_and_options(tmp_path):
+    def start(call, **more):
+        environment = os.environ | {"XRET_CACHE_DIR": str(tmp_path)} | more
+        command = [sys.executable, "-c", RUN, call]
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+    def times_compiled(process):
+        printed, _ = process.communicate()
+        assert process.returncode == 0
+        return printed.count("Compiling")
+
+    racing = [start("plain"), start("plain")]
+    assert sum(map(times_compiled, racing)) in (1, 2)
+    assert len(list(tmp_path.iterdir())) == 1
+    assert times_compiled(start("robust")) == 0
+    # Another processor gets code of its own, with smaller patches.
+    assert times_compiled(start("robust", NUMBA_CPU_NAME="generic")) == 1
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+def test_numbas_choice_of_processor_is_obeyed(monkeypatch):
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    generic = machine.Machine()
+    assembly = generic._target.emit_assembly(generic._parsed(kernels.functions()[1:20]))
+    assert "%xmm" in assembly
+    assert "%ymm" not in assembly
+    assert "%zmm" not in assembly
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda path: path.write_bytes(b""),
+        lambda path: path.write_bytes(path.read_bytes()[:-1] + b"!"),
+        lambda path: path.chmod(0o666),
+        lambda path: (path.unlink(), path.mkdir()),
+    ],
+)
+def test_a_cache_that_cannot_be_trusted_is_not_used(tmp_path, monkeypatch, spoil):
+    monkeypatch.setenv("XRET_CACHE_DIR", str(tmp_path))
+    assert machine.cached(b"key", lambda: b"first") == b"first"
+    assert machine.cached(b"key", lambda: b"second") == b"first"
+    (path,) = tmp_path.iterdir()
+    spoil(path)
+    assert machine.cached(b"key", lambda: b"third") == b"third"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_code_for_another_key_is_not_used_even_under_its_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("XRET_CACHE_DIR", str(tmp_path))
+    machine.cached(b"old", lambda: b"stale")
+    (old,) = tmp_path.iterdir()
+    assert machine.cached(b"new", lambda: b"fresh") == b"fresh"
+    old.replace(*set(tmp_path.iterdir()) - {old})
+    assert machine.cached(b"new", lambda: b"again") == b"again"
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XRET_CACHE_DIR", str(tmp_path / "file" / "folder"))
+    assert machine.cached(b"key", lambda: b"code") == b"code"
+
+
+def test_the_command_line_says_that_it_is_compiling(tmp_path):
+    dataset(autoregression(0.5 * np.eye(2), 100, runs=(8,)), ("time", "cell")).to_netcdf(
+        tmp_path / "in.nc"
     )
-    assert not list(tmp_path.iterdir())
+    environment = os.environ | {"XRET_CACHE_DIR": str(tmp_path), "DASK_XRET__ENGINE": "numba"}
+    command = [
+        sys.executable,
+        "-m",
+        "xret",
+        "transfer",
+        tmp_path / "in.nc",
+        "-o",
+        tmp_path / "o.nc",
+    ]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert "Compiling for this processor" in run.stderr
 
 
 def test_an_unknown_engine_is_refused(ds):

@@ -36,6 +36,11 @@ class Batch:
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     @property
+    def block_edges(self) -> Array:
+        """(estimate, block + 1): the rank, among its samples, at which each block starts."""
+        return -(-np.arange(BLOCKS + 1) * self.count[:, None] // BLOCKS)
+
+    @property
     def block_length(self) -> int:
         """The number of samples in the longest block. Shorter blocks are padded to it."""
         return -(-int(self.count.max()) // BLOCKS)

@@ -1,11 +1,11 @@
-"""The NumPy engine. It serves small jobs and large matrices, and is the compiled one's reference.
+"""The NumPy engine. It serves small jobs, and is the compiled one's reference.
 
 Each value has its quantity's shape, then an axis of estimates and one of blocks or samples. Either
 has length 1 where the value is the same all along it.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from xret.core.terms import Array
 Values = dict[Quantity, Array]
 
 _OTHER_BLOCKS = 1 - np.eye(BLOCKS)
+
+
+class Task(Protocol):
+    """Some work that adds the quantities it `makes` to the values that are known."""
+
+    needs: list[Quantity]
+    makes: list[Quantity]
+
+    def run(self, values: Values, batch: Batch) -> None: ...
 
 
 class Step:

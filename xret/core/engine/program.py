@@ -1,38 +1,34 @@
 """Put recorded quantities in an order that needs few passes over the samples, and run them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.numpy_engine import Values, is_per_sample, step_for
+from xret.core.engine.numpy_engine import Task, Values, is_per_sample, step_for
 from xret.core.engine.numpy_passes import passes_for
-from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity
+from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity, depths
 from xret.core.terms import Array
 
 #: The numbers that a batch holds between its passes, at most.
 _BATCH_VALUES = 2**23
 
 
-class Task(Protocol):
-    """Some work that adds the quantities it `makes` to the values that are known."""
-
-    needs: list[Quantity]
-    makes: list[Quantity]
-
-    def run(self, values: Values, batch: Batch) -> None: ...
-
-
 class Program:
     """The way to compute some named quantities for any batch of estimates.
 
     `shared` holds the numbers of any series that are the same in every cell, as an index is.
+    A `compiled` program that `fuses` takes longer to make, and runs faster.
     """
 
     def __init__(
-        self, outputs: Mapping[str, Any], compiled: bool = False, shared: Sequence[int] = ()
+        self,
+        outputs: Mapping[str, Any],
+        compiled: bool = False,
+        shared: Sequence[int] = (),
+        fuses: bool = False,
     ) -> None:
         self._outputs = {name: as_quantity(each) for name, each in outputs.items()}
         quantities = ancestors(self._outputs.values())
@@ -40,7 +36,7 @@ class Program:
         if compiled:
             from xret.core.engine.compiled.schedule import compiled_tasks
 
-            tasks = compiled_tasks(quantities, wanted, shared)
+            tasks = compiled_tasks(quantities, wanted, shared, fuses)
         else:
             tasks = _numpy_tasks(quantities, wanted)
         last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}
@@ -77,12 +73,22 @@ class Program:
         }
 
 
-def cost(outputs: Mapping[str, Any]) -> tuple[int, int]:
-    """Rough counts of the arithmetic for each sample, and of the rest for each estimate."""
-    counts = [0, 0]
+class Cost(NamedTuple):
+    """Rough counts: of the arithmetic for each sample, of the rest, and of the numbers it makes."""
+
+    at_samples: int
+    once: int
+    numbers: int
+
+
+def cost(outputs: Mapping[str, Any]) -> Cost:
+    counts = [0, 0, 0]
     for each in ancestors(map(as_quantity, outputs.values())):
-        counts[not is_per_sample(each) and each.operation != "block_sums"] += _operations(each)
-    return counts[0], counts[1]
+        at_samples = is_per_sample(each) or each.operation == "block_sums"
+        repeats = BLOCKS if each.kind is Kind.BLOCK and not at_samples else 1
+        counts[not at_samples] += _operations(each) * repeats
+        counts[2] += each.size * (_operations(each) > 0)
+    return Cost(*counts)
 
 
 def _numbers(quantity: Quantity) -> int:
@@ -99,15 +105,6 @@ def _operations(quantity: Quantity) -> int:
     if quantity.operation == "reduce":
         return quantity.inputs[0].size
     return 0 if quantity.operation in ("rearrange", "constant") else quantity.size
-
-
-def depths(quantities: Sequence[Quantity], barriers: Collection[Quantity]) -> dict[Quantity, int]:
-    """The longest chain of barriers, among these quantities, on the way to each."""
-    depth: dict[Quantity, int] = {}
-    for each in quantities:
-        below = max((depth.get(used, 0) for used in each.inputs), default=0)
-        depth[each] = below + (each in barriers)
-    return depth
 
 
 def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:

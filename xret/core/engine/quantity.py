@@ -5,7 +5,7 @@ axes, which the science never sees: the estimates, and the blocks or the samples
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from enum import IntEnum
 from itertools import count
 from operator import attrgetter
@@ -188,6 +188,15 @@ def ancestors(
                     found.add(each)
                     waiting.append(each)
     return sorted(found, key=attrgetter("serial"))
+
+
+def depths(quantities: Sequence[Quantity], barriers: Collection[Quantity]) -> dict[Quantity, int]:
+    """The longest chain of barriers, among these quantities, on the way to each."""
+    depth: dict[Quantity, int] = {}
+    for each in quantities:
+        below = max((depth.get(used, 0) for used in each.inputs), default=0)
+        depth[each] = below + (each in barriers)
+    return depth
 
 
 def broadcasting(operation: str, detail: Any, operands: Iterable[Any]) -> Quantity:

@@ -19,7 +19,7 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
     variables = plan.target_variables
     if plan.at is None:
         points = system.quantiles(variables, plan.quantiles)
-    else:  # Coming from a `call`, the many points are left to NumPy and not compiled one by one.
+    else:  # Coming from a `call`, the many points are left to NumPy, and get no instructions.
         points = call(np.copy, np.array(plan.at), shape=np.shape(plan.at))
     findings = method.findings(system, plan, scheme, list(points))
     rates = rates_in_time(findings, plan)

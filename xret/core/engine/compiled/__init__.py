@@ -1,6 +1,12 @@
-"""The compiled engine: the recorded arrays become machine code that runs on eight cells at once.
+"""The compiled engine: a few kernels of machine code, which run a plan on eight cells at once.
 
-`schedule` cuts a program into stages. For each `stage`, `scalars` takes the arrays apart into
-single numbers, `passes` decides when each sum is made, and `assembly` and `loops` write all that
-for LLVM. `tiles` feeds the code with samples, as `layout` has arranged them.
+The kernels are the same for every plan, so they are compiled once and kept on disk. A plan becomes
+only a list of instructions for them, with no compiler:
+
+- `schedule` cuts a program into stages, around the steps that only NumPy can do.
+- For each `stage`, `scalars` takes the arrays apart into single numbers, `segments` puts those in
+  order, and `writer` makes the instructions, with the products grouped by `patches`.
+- `kernels` says what each instruction does, in the words of `llvm_text`, and `machine` compiles it.
+- For a long job, `fusing` compiles the small steps at the samples into loops of their own.
+- `layout` arranges a batch in memory for them, as `memory` describes.
 """

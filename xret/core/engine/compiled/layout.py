@@ -1,14 +1,13 @@
-"""Where a batch's estimates and series lie for `tiles.run_tiles`."""
+"""Where a batch's estimates and series lie for the kernels. `memory` names the places."""
 
 import threading
 from collections.abc import Sequence
 
 import numpy as np
 
-from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.addresses import ROWS_AT_ONCE
-from xret.core.engine.compiled.instructions import LANES
-from xret.core.engine.compiled.places import SKEW
+from xret.core.engine.batch import Batch
+from xret.core.engine.compiled.llvm_text import LANES
+from xret.core.engine.compiled.memory import SLOT, SOURCE, TILE
 from xret.core.terms import Array
 
 #: A thread keeps its working memory for the next batch, up to this many numbers. On a long record,
@@ -33,29 +32,29 @@ def working_memory(*counts: int) -> list[Array]:
     return np.split(memory[skip:], ends)[:-1]
 
 
-def series_layout(reads: Sequence[tuple[int, int, int]], batch: Batch) -> tuple[Array, Array, int]:
-    """`run_tiles`'s `sources` and `starts`, and the vectors that its `series` must hold.
-
-    Each of the `reads` is the (series, shift, span) of a value that the code takes at a sample.
-    """
-    # Each copy has a margin before it, for the reads that look back past the start. The sums
-    # of several steps may run a little past the end.
-    margin = max([0, *(span - shift for _, shift, span in reads)])
-    spacing = margin + len(batch.series[0]) + ROWS_AT_ONCE
-    # A sum of several steps is made from the plain copy, which therefore comes first.
-    copies = sorted({(series, n) for series, _, span in reads for n in (1, span)})
-    first = {copy: margin + k * spacing for k, copy in enumerate(copies)}
-    sources = np.zeros((len(copies), 7), dtype=np.int64)
-    for row, (series, span) in zip(sources, copies, strict=True):
-        each = batch.series[series]
+def sources_of(series: Sequence[Array], copies: Array, margin: int) -> Array:
+    """A `SOURCE` for each series. Each copy has a `margin` of rows before it, to look back into."""
+    sources = np.zeros(len(series), SOURCE)
+    for k, each in enumerate(series):
         assert each.dtype in (np.float32, np.float64)
         steps = each.strides[0], each.strides[1] * (each.shape[1] > 1)
-        row[:4] = each.ctypes.data, each.itemsize, *steps
-        row[4:] = first[series, span], span, first[series, 1]
-    in_place = [first[series, span] + shift for series, shift, span in reads]
-    room = BLOCKS * batch.block_length + SKEW
-    gathered = len(copies) * spacing + np.arange(len(in_place) + 1) * room
-    return sources, np.array([in_place, gathered[:-1]], dtype=np.int64), int(gathered[-1])
+        copy = copies.ctypes.data + (k * (margin + len(each)) + margin) * SLOT
+        sources[k] = each.ctypes.data, each.itemsize, *steps, copy, len(each)
+    return sources
+
+
+def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> Array:
+    """A `TILE` for each row of `cells` and `estimates`, which points to its row of each table."""
+    tiles = np.zeros(len(cells), TILE)
+    edges = tiles["edges"] = (batch.first[:, None] + batch.block_edges)[estimates].mT
+    tiles["cells"], tiles["longest"] = cells, np.diff(edges, axis=1).max(axis=2)
+    tiles["is_alike"] = (edges == edges[..., :1]).all(axis=(1, 2))
+    tiles["has_new_cells"][1:] = (cells[1:] != cells[:-1]).any(axis=1)
+    tiles["has_new_samples"][1:] = (edges[1:] != edges[:-1]).any(axis=(1, 2))
+    tiles["is_first"][0] = tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
+    for name, table in tables.items():
+        tiles[name] = table.ctypes.data + np.arange(len(tiles)) * table[0].nbytes
+    return tiles
 
 
 def into_tiles(batch: Batch) -> tuple[Array, Array, Array]:

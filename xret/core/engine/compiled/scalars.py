@@ -4,44 +4,74 @@ Here the waste of array code goes: unused elements, zeros and ones, the second h
 matrix, and sums that are the same product in another order, such as x·xy and x²·y.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from functools import reduce
+import math
+from collections.abc import Callable, Collection, Iterable
+from functools import partial, reduce
+from itertools import count
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from xret.core.engine.algebra import NEGLIGIBLE
+from xret.core.engine.batch import BLOCKS
 from xret.core.engine.numpy_engine import arithmetic
 from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
+#: A dot product of more terms than this is one operation. So a product of matrices gives a scalar
+#: for each element, and not for each multiplication.
+_SHORTEST_DOT = 2
 
-@dataclass(eq=False, repr=False, slots=True)
+#: The columns of a Cholesky factor that are found together.
+_PANEL = 4
+
+
 class Scalar:
-    """One number of a quantity. A constant is a Python float instead."""
+    """One number of a quantity, or a "list" of them for a dot product. Constants stay floats."""
 
-    operation: str
-    inputs: tuple[Any, ...]
-    detail: Any
-    kind: Kind
-    #: Whether it is the same in all cells that have the same samples, as an index's mean is.
-    is_shared: bool
-    serial: int
+    __slots__ = ("detail", "inputs", "is_shared", "kind", "operation", "serial")
+
+    def __init__(self, operation: str, inputs: tuple[Any, ...], detail: Any, serial: int) -> None:
+        self.operation, self.inputs, self.detail, self.serial = operation, inputs, detail, serial
+        kind, is_shared = Kind.ESTIMATE, True
+        for each in inputs:
+            if type(each) is Scalar:
+                kind = each.kind if each.kind > kind else kind
+                is_shared = is_shared and each.is_shared
+        self.kind: Kind = kind
+        #: Whether it is the same in all cells that have the same samples, as an index's mean is.
+        self.is_shared: bool = is_shared
 
 
 Number = Scalar | float
 
 
 def _order(number: Number) -> int:
-    return -1 if isinstance(number, float) else number.serial
+    return number.serial if type(number) is Scalar else -1
 
 
-def _factors(number: Number) -> tuple[float, tuple[Scalar, ...]]:
-    """A number as a constant times some factors."""
-    if isinstance(number, float):
+def _kind(number: Number) -> Kind:
+    return number.kind if type(number) is Scalar else Kind.ESTIMATE
+
+
+def _split(number: Any) -> tuple[float, tuple[Scalar, ...]]:
+    """A number as a constant times a scalar, or times none."""
+    if type(number) is not Scalar:
         return number, ()
-    return (number.detail, number.inputs) if number.operation == "product" else (1.0, (number,))
+    if number.operation == "multiply" and type(number.inputs[0]) is not Scalar:
+        return number.inputs[0], number.inputs[1:]
+    return 1.0, (number,)
+
+
+def _factors(scalars: Iterable[Scalar]) -> tuple[Scalar, ...]:
+    """What a product is known by, in whatever order it was multiplied."""
+    found = [x for each in scalars for x in (each.detail if _is_product(each) else (each,))]
+    return tuple(sorted(found, key=attrgetter("serial")))
+
+
+def _is_product(scalar: Scalar) -> bool:
+    return scalar.operation == "multiply" and scalar.detail is not None
 
 
 class Scalars:
@@ -53,22 +83,27 @@ class Scalars:
     def __init__(self, shared: Collection[int]) -> None:
         self._shared = set(shared)
         self._known: dict[Any, Scalar] = {}
+        #: The dots or sums that are asked for together share a number, and are made together.
+        self._bundles = count()
 
     def make(
-        self, operation: str, inputs: Sequence[Any], detail: Any = None, kind: Kind | None = None
+        self, operation: str, inputs: tuple[Any, ...], detail: Any = None, key: Any = None
     ) -> Scalar:
-        key = (operation, detail, *inputs)
-        if key not in self._known:
-            used = [each for each in inputs if isinstance(each, Scalar)]
-            kind = max(each.kind for each in used) if kind is None else kind
-            is_shared = all(each.is_shared for each in used)
-            serial = len(self._known)
-            self._known[key] = Scalar(operation, tuple(inputs), detail, kind, is_shared, serial)
-        return self._known[key]
+        """A `key` says which scalars are the same, where the other arguments do not."""
+        key = key or (operation, inputs, detail)
+        scalar = self._known.get(key)
+        if scalar is None:
+            scalar = self._known[key] = Scalar(operation, inputs, detail, len(self._known))
+        return scalar
+
+    def _of_kind(self, kind: Kind, *definition: Any) -> Scalar:
+        scalar = self.make(*definition)
+        scalar.kind = kind
+        return scalar
 
     def _source(self, operation: str, detail: Any, kind: Kind, is_shared: bool) -> Scalar:
         """A scalar that is computed from no other."""
-        scalar = self.make(operation, (), detail, kind)
+        scalar = self._of_kind(kind, operation, (), detail)
         scalar.is_shared = is_shared
         return scalar
 
@@ -95,69 +130,128 @@ class Scalars:
     def _read(self, series: int, shift: int, span: int) -> Scalar:
         return self._source("read", (series, shift, span), Kind.SAMPLE, series in self._shared)
 
-    def arithmetic(self, name: str, *inputs: Number) -> Number:
-        if name == "multiply":
-            return self.multiply(*inputs)
-        if name == "add":
-            return self.add(*inputs)
-        if all(isinstance(each, float) for each in inputs):
-            with np.errstate(all="ignore"):
-                return float(arithmetic(name, *np.array(inputs)))
-        if name == "where" and isinstance(inputs[0], float):
+    def _at_samples(self, number: Number) -> Number:
+        """The same number, in a strip if it is not there already."""
+        if _kind(number) is Kind.SAMPLE:
+            return number
+        return self._of_kind(Kind.SAMPLE, "copy", (number,))
+
+    def arithmetic(self, name: str, *inputs: Any) -> Number:
+        if name in ("add", "subtract", "multiply"):
+            return getattr(self, name)(*inputs)
+        if Scalar not in map(type, inputs):
+            return float(arithmetic(name, *np.array(inputs)))
+        if name == "where" and type(inputs[0]) is not Scalar:
             return inputs[1] if inputs[0] else inputs[2]
-        if (name, inputs[-1]) in (("subtract", 0.0), ("divide", 1.0)):
+        if name == "divide" and (inputs[0] == 0.0 or inputs[1] == 1.0):
             return inputs[0]
-        if name == "divide" and inputs[0] == 0.0:
-            return 0.0
         return self.make(name, inputs)
 
     def add(self, left: Any, right: Any) -> Number:
         if _order(left) > _order(right):
             left, right = right, left
-        if isinstance(right, float):
+        if type(right) is not Scalar:
             return left + right
-        return right if left == 0.0 else self.make("add", (left, right))
+        return right if left == 0.0 else self._fused("add", left, right)
+
+    def subtract(self, left: Any, right: Any) -> Number:
+        if type(right) is Scalar:
+            return self._fused("subtract", left, right)
+        return left - right if type(left) is not Scalar else self.add(-right, left)
+
+    def _fused(self, name: str, left: Number, right: Scalar) -> Scalar:
+        """A product costs nothing more where it is added, and may then not be needed by itself."""
+        if right.operation == "multiply" and right.kind >= _kind(left) and left is not right:
+            return self.make(f"{name}_product", (left, *right.inputs))
+        return self.make(name, (left, right))
 
     def multiply(self, left: Any, right: Any) -> Number:
         if _order(left) > _order(right):
             left, right = right, left
-        if isinstance(right, float):
+        if type(right) is not Scalar:
             return left * right
         if left == 0.0 or left == 1.0:
             return right if left else 0.0
-        if right.kind is Kind.SAMPLE and (isinstance(left, float) or left.kind is Kind.SAMPLE):
-            (first, some), (second, more) = _factors(left), _factors(right)
-            return self.make("product", sorted(some + more, key=_order), first * second)
-        return self.make("multiply", (left, right))
+        if right.kind is not Kind.SAMPLE or (type(left) is Scalar and left.kind is not Kind.SAMPLE):
+            return self.make("multiply", (left, right))
+        (first, some), (second, more) = _split(left), _split(right)
+        product, factors = more[0], _factors(some + more)
+        if some:
+            product = self.make("multiply", some + more, factors, key=factors)
+        return product if first * second == 1 else self.make("multiply", (first * second, product))
 
-    def block_sum(self, left: Number, right: Number) -> Number:
+    def _block_sum(self, bundle: int, left: Number, right: Number) -> Number:
         """The constants come out of the sum, which is then known by its factors alone."""
-        (first, some), (second, more) = _factors(left), _factors(right)
-        total = self.make("block_sum", sorted(some + more, key=_order), kind=Kind.BLOCK)
+        (first, some), (second, more) = _split(left), _split(right)
+        if first * second == 0:
+            return 0.0
+        if not more and some and _is_product(some[0]):
+            some, more = some[0].inputs[:1], some[0].inputs[1:]
+        key = ("block_sum", _factors(some + more))
+        inputs = tuple(self._at_samples(each[0] if each else 1.0) for each in (some, more))
+        total = self._of_kind(Kind.BLOCK, "block_sum", inputs, bundle, key)
         return self.multiply(first * second, total)
 
-    def _less_products(self, start: Number, left: Sequence[Any], right: Sequence[Any]) -> Number:
-        for pair in zip(left, right, strict=True):
-            start = self.arithmetic("subtract", start, self.multiply(*pair))
-        return start
+    def dots(self, left: Array, right: Array) -> Array:
+        """The dot products along the last axis, over which the other axes broadcast."""
+        if left.shape[-1] <= _SHORTEST_DOT:
+            products = np.moveaxis(_each(self.multiply, left, right), -1, 0)
+            return self._reduced(products, "add", [0])
+        return _each(partial(self._dot, next(self._bundles)), *map(self._lists, (left, right)))
 
-    def whitener(self, matrix: Array) -> Array:
-        """As `algebra.whitener`, for one matrix."""
-        size = len(matrix)
-        lower, result = np.full((2, size, size), 0.0, dtype=object)
-        for k in range(size):
-            pivot = self._less_products(matrix[k, k], lower[k, :k], lower[k, :k])
-            kept = self.arithmetic("greater", pivot, self.multiply(NEGLIGIBLE, matrix[k, k]))
-            gain = self.arithmetic("divide", 1.0, self.arithmetic("sqrt", pivot))
-            gain = self.arithmetic("where", kept, gain, self.arithmetic("subtract", pivot, pivot))
-            for i in range(k + 1, size):
-                left = self._less_products(matrix[i, k], lower[i, :k], lower[k, :k])
-                lower[i, k] = self.multiply(left, gain)
-            for m in range(k):
-                left = self._less_products(0.0, lower[k, m:k], result[m:k, m])
-                result[k, m] = self.multiply(left, gain)
-            result[k, k] = gain
+    def _lists(self, values: Array) -> Array:
+        """Each list along the last axis. Its `detail` has a bit for each entry that is not 0."""
+        found = np.empty(values.shape[:-1], dtype=object)
+        for k, entries in enumerate(map(tuple, values.reshape(-1, values.shape[-1]).tolist())):
+            bits = sum(1 << i for i, each in enumerate(entries) if each != 0.0)
+            found.flat[k] = self.make("list", entries, bits)
+        return found
+
+    def _dot(self, bundle: int, left: Scalar, right: Scalar) -> Number:
+        both = left.detail & right.detail
+        if both.bit_count() <= _SHORTEST_DOT or left.kind is right.kind is Kind.SAMPLE:
+            total: Number = 0.0
+            while both:
+                k, both = (both & -both).bit_length() - 1, both & (both - 1)
+                total = self.add(total, self.multiply(left.inputs[k], right.inputs[k]))
+            return total
+        if left.kind is Kind.SAMPLE:
+            left, right = right, left
+        if right.kind is Kind.SAMPLE:
+            strips = tuple(map(self._at_samples, right.inputs))
+            right = self.make("list", strips, right.detail)
+        key = ("dot", left, right) if left.serial < right.serial else ("dot", right, left)
+        return self.make("dot", (left, right), bundle, key)
+
+    def whitener(self, matrices: Array) -> Array:
+        """As `algebra.whitener`. Most of the work is in the dots, for a few columns at a time."""
+        add, subtract, multiply = (
+            partial(_each, f) for f in (self.add, self.subtract, self.multiply)
+        )
+        size = matrices.shape[-1]
+        lower, result = np.full((2, *matrices.shape), 0.0, dtype=object)
+        for start in range(0, size, _PANEL):
+            panel = slice(start, start + _PANEL)
+            done = lower[..., panel, None, :start]
+            columns = self.dots(done, lower[..., None, start:, :start])
+            columns = subtract(matrices[..., start:, panel].mT, columns)
+            rows = np.full((*done.shape[:-2], size), 0.0, dtype=object)
+            rows[..., :start] = self.dots(done, result[..., :start, :start].mT[..., None, :, :])
+            for k in range(size)[panel]:
+                column, row = columns[..., k - start, k - start :], rows[..., k - start, :k]
+                for j in range(start, k):
+                    column = subtract(column, multiply(lower[..., k:, j], lower[..., k, j, None]))
+                    row = add(row, multiply(result[..., j, :k], lower[..., k, j, None]))
+                gain = _each(self._gain, column[..., :1], matrices[..., k, k, None])
+                lower[..., k:, k] = multiply(column, gain)
+                result[..., k, :k] = multiply(row, multiply(-1.0, gain))
+                result[..., k, k : k + 1] = gain
         return result
+
+    def _gain(self, pivot: Number, diagonal: Number) -> Number:
+        kept = self.arithmetic("greater", pivot, self.multiply(NEGLIGIBLE, diagonal))
+        gain = self.arithmetic("divide", 1.0, self.arithmetic("sqrt", pivot))
+        return self.arithmetic("where", kept, gain, self.subtract(pivot, pivot))  # NaN stays NaN
 
     def of(self, quantity: Quantity, inputs: list[Array]) -> Array:
         """A quantity's scalars from its inputs'. Two last axes of length 1 stand for the hidden."""
@@ -167,62 +261,59 @@ class Scalars:
         if operation == "rearrange":
             return detail(*inputs)
         if operation == "arithmetic":
-            return _each(lambda *numbers: self.arithmetic(detail, *numbers), *inputs)
+            return _each(getattr(self, detail, None) or partial(self.arithmetic, detail), *inputs)
         if operation == "reduce":
             return self._reduced(inputs[0], detail[0], [detail[1]])
         if operation == "einsum":
-            return self._einsum(inputs, detail)
+            return self._einsum([each[..., 0, 0] for each in inputs], detail)[..., None, None]
         if operation == "block_sums":
-            return _each(self.block_sum, inputs[0][..., None, :, :], inputs[1][..., None, :, :, :])
+            add_up = partial(self._block_sum, next(self._bundles))
+            return _each(add_up, inputs[0][..., None, :, :], inputs[1][..., None, :, :, :])
         if operation == "whitener":
-            result = np.empty(inputs[0].shape, dtype=object)
-            for index in np.ndindex(quantity.shape[:-2]):
-                result[index][..., 0, 0] = self.whitener(inputs[0][index][..., 0, 0])
-            return result
+            return self.whitener(inputs[0][..., 0, 0])[..., None, None]
         if operation == "read":
             return _each(self._read, *(each[..., None, None] for each in detail))
-        # What is left moves values between samples or blocks, and zeros stay zeros.
-        return _each(
-            lambda x: 0.0 if x == 0.0 else self.make(operation, (x,), kind=quantity.kind), inputs[0]
-        )
+        return _each(partial(self._moved, operation, quantity.kind), inputs[0])
+
+    def _moved(self, operation: str, kind: Kind, number: Number) -> Number:
+        """What moves values between samples or blocks."""
+        if operation == "previous":
+            return 0.0 if number == 0.0 else self.make(operation, (self._at_samples(number),))
+        if _kind(number) is Kind.BLOCK:
+            return self._of_kind(kind, operation, (number,))
+        return self.multiply(float(BLOCKS - (operation == "other_blocks")), number)
 
     def _reduced(self, values: Array, name: str, axes: list[int]) -> Array:
         values = np.moveaxis(values, axes, range(len(axes)))
-        result = np.empty(values.shape[len(axes) :], dtype=object)
-        for index in np.ndindex(result.shape):
-            numbers = values[(..., *index)].ravel().tolist() or [0.0]
-            result[index] = reduce(lambda *pair: self.arithmetic(name, *pair), numbers)
-        return result
+        nothing = np.full(values.shape[len(axes) :], 0.0, dtype=object)
+        parts = list(values.reshape(-1, nothing.size)) if values.size else [nothing.ravel()]
+        combine = getattr(self, name, None) or partial(self.arithmetic, name)
+        return reduce(partial(_each, combine), parts).reshape(nothing.shape)
 
     def _einsum(self, inputs: list[Array], labels: tuple[str, str, str]) -> Array:
-        order = list(dict.fromkeys(labels[2] + labels[0] + labels[1]))
+        order, n_kept = list(dict.fromkeys(labels[2] + labels[0] + labels[1])), len(labels[2])
         aligned = []
         for values, own in zip(inputs, labels, strict=False):
             axes = [own.index(label) for label in order if label in own]
             lacking = [k for k, label in enumerate(order) if label not in own]
-            aligned.append(np.expand_dims(values.transpose(*axes, -2, -1), lacking))
-        summed = list(range(len(labels[2]), len(order)))
-        return self._reduced(_each(self.multiply, *aligned), "add", summed)
+            aligned.append(np.expand_dims(values.transpose(axes), lacking))
+        summed = np.broadcast_shapes(*(each.shape[n_kept:] for each in aligned))
+        aligned = [np.broadcast_to(each, each.shape[:n_kept] + summed) for each in aligned]
+        return self.dots(*(x.reshape(*x.shape[:n_kept], math.prod(summed)) for x in aligned))
 
 
-def _each(function: Callable[..., Number], *arrays: Array) -> Array:
-    with np.errstate(all="ignore"):  # Comparing a constant NaN is no fault.
-        return np.frompyfunc(function, len(arrays), 1)(*arrays)
+def _each(function: Callable[..., Number], *arrays: Any) -> Array:
+    return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
-def dependencies(numbers: Sequence[Number], through: Callable[[Scalar], bool]) -> list[Scalar]:
-    """The scalars that `through` accepts on the way to some numbers, each soon after its inputs."""
-    order: list[Scalar] = []
-    seen: set[Scalar] = set()
-    waiting: list[tuple[Number, bool]] = [(each, False) for each in reversed(numbers)]
+def dependencies(numbers: Iterable[Number], through: Callable[[Scalar], bool]) -> list[Scalar]:
+    """The scalars that `through` accepts on the way to some numbers, each after its inputs."""
+    found, seen, waiting = [], set(), list(numbers)
     while waiting:
-        number, ready = waiting.pop()
-        if isinstance(number, float):
-            continue
-        if ready:
-            order.append(number)
-        elif number not in seen and through(number):
+        number = waiting.pop()
+        if type(number) is Scalar and number not in seen:
             seen.add(number)
-            waiting.append((number, True))
-            waiting += [(each, False) for each in reversed(number.inputs)]
-    return order
+            if through(number):
+                found.append(number)
+                waiting += number.inputs
+    return sorted(found, key=attrgetter("serial"))

@@ -5,9 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from xret.core.engine.compiled.stage import Stage
-from xret.core.engine.numpy_engine import is_per_sample, step_for
-from xret.core.engine.program import Task, depths
-from xret.core.engine.quantity import Quantity
+from xret.core.engine.numpy_engine import Task, is_per_sample, step_for
+from xret.core.engine.quantity import Quantity, depths
 from xret.core.engine.samples import CLOCK
 from xret.core.terms import Array
 
@@ -16,7 +15,7 @@ _NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
 
 
 def compiled_tasks(
-    quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int]
+    quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int], fuses: bool
 ) -> list[Task]:
     """`shared` holds the numbers of the series that are the same in every cell."""
     depth = depths(quantities, set(filter(_interrupts, quantities)))
@@ -40,7 +39,7 @@ def compiled_tasks(
 
     for level in range(max(depth.values()), -1, -1):
         if outputs := {each: used[each] for each in compiled.get(level, ()) if each in used}:
-            add(Stage(outputs, set(compiled[level]), {*shared, CLOCK}))
+            add(Stage(outputs, set(compiled[level]), {*shared, CLOCK}, fuses))
         for each in reversed(quantities):
             if depth[each] == level and each in used and each not in inside:
                 add(step_for(each), _elements_used(each, used[each]))

@@ -1,46 +1,22 @@
-"""A stretch of a program as machine code: compile it once, then hand it each batch."""
+"""A stretch of a program as instructions for the kernels, written once and run on each batch."""
 
 from collections.abc import Collection, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from llvmlite import binding as llvm
-from numba import config
-from numba.core.compiler_lock import global_compiler_lock
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.assembly import ENTRIES, Assembly
-from xret.core.engine.compiled.instructions import LANES
-from xret.core.engine.compiled.layout import into_tiles, series_layout, working_memory
-from xret.core.engine.compiled.places import SKEW
-from xret.core.engine.compiled.scalars import Scalar, Scalars
-from xret.core.engine.compiled.tiles import run_tiles
+from xret.core.engine.compiled.layout import into_tiles, sources_of, tiles_of, working_memory
+from xret.core.engine.compiled.llvm_text import LANES
+from xret.core.engine.compiled.machine import loaded_kernels, loaded_loops
+from xret.core.engine.compiled.memory import AT_ONCE, SLOT, STRIP, State
+from xret.core.engine.compiled.scalars import Scalars
+from xret.core.engine.compiled.writer import Writer
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
 from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
 _UNUSED = np.array(np.nan, dtype=object)
-
-
-@lru_cache(maxsize=64)
-def _compile(text: str) -> tuple[tuple[int, int], Any]:
-    """The addresses of the code's entries, and the object that keeps it alive."""
-    if config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise RuntimeError("NUMBA_DISABLE_JIT is set")
-    with global_compiler_lock:  # LLVM is shared with numba, and is not safe for threads
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            cpu=llvm.get_host_cpu_name(),
-            features=llvm.get_host_cpu_features().flatten(),
-            opt=1,
-            jit=True,
-        )
-        owner = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
-        owner.finalize_object()
-        shared, own = map(owner.get_function_address, ENTRIES)
-        return (shared, own), owner
 
 
 def _repeats(quantity: Quantity) -> int:
@@ -59,6 +35,7 @@ class Stage:
         outputs: Mapping[Quantity, Array],
         members: Collection[Quantity],
         shared: Collection[int],
+        fuses: bool,
     ) -> None:
         def is_inside(each: Quantity) -> bool:
             at_samples = is_per_sample(each) and each.operation != "map"
@@ -69,95 +46,90 @@ class Stage:
         #: What comes from outside: numbers for each estimate or block, and values at the samples.
         self._inputs: list[Quantity] = []
         self._given: list[Quantity] = []
-        loaded: list[Scalar] = []
-        for each in ancestors(outputs, is_inside):
-            if is_inside(each):
-                numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
-                continue
-            operation, listed = (
-                ("given", self._given) if is_per_sample(each) else ("input", self._inputs)
-            )
-            numbers[each] = scalars.from_outside(each, operation, sum(x.size for x in listed))
-            listed.append(each)
-            loaded += numbers[each].flat if operation == "input" else []
+        with np.errstate(all="ignore"):  # Comparing a constant NaN is no fault.
+            for each in ancestors(outputs, is_inside):
+                if is_inside(each):
+                    numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
+                    continue
+                operation, listed = (
+                    ("given", self._given) if is_per_sample(each) else ("input", self._inputs)
+                )
+                numbers[each] = scalars.from_outside(each, operation, sum(x.size for x in listed))
+                listed.append(each)
         for each, is_used in outputs.items():
             numbers[each] = np.where(is_used[..., None, None], numbers[each], _UNUSED)
 
-        code = Assembly(loaded, [number for each in outputs for number in numbers[each].flat])
+        def with_blocks(quantities: Collection[Quantity]) -> list[tuple[Any, int]]:
+            return [(x, k) for q in quantities for x in numbers[q].flat for k in range(_repeats(q))]
 
-        def places(quantity: Quantity) -> list[int]:
-            blocks = range(_repeats(quantity))
-            return [code.places.of(each, k) for each in numbers[quantity].flat for k in blocks]
-
-        self._input_places = [np.array(places(each), dtype=int) - BLOCKS for each in self._inputs]
-        self._output_places = np.array([k for each in outputs for k in places(each)], np.int64)
-        self._work_size, self._strip_size = code.places.size, code.samples.strip_size
-        self._n_kept = len(code.samples.kept)
-        self._reads = list(code.samples.reads)
-        self._entries, self._owner = _compile(code.text())
+        self._run, machine = loaded_kernels()
+        writer = Writer(with_blocks(self._inputs), with_blocks(outputs), machine.patch, fuses)
+        self._code = code = writer.finished()
+        self._loops = np.zeros(len(code.loops), dtype=np.int64)
+        if code.loops:
+            self._machine, self._loops[:] = loaded_loops(code.loops)
         self._samples = SampleValues(self._given)
         self.needs, self.makes = self._inputs + self._samples.needs, list(outputs)
 
     def run(self, values: Values, batch: Batch) -> None:
-        cells, estimates, columns = into_tiles(batch)
-        length, n_rows = batch.block_length, len(batch.series[0])
-        n_samples = BLOCKS * length
+        code, (cells, estimates, columns) = self._code, into_tiles(batch)
+        # A block is cut into equal strips, as long as will fit.
+        n_strips = -(-batch.block_length // STRIP)
+        strip_length = -(-batch.block_length // (n_strips * AT_ONCE)) * AT_ONCE
+        kept_by_strip = code.n_kept * strip_length
+        work, copies, kept = working_memory(
+            code.work_size // SLOT,
+            len(code.series) * (code.reach + len(batch.series[0])),
+            BLOCKS * n_strips * kept_by_strip,
+        )
+        work.reshape(-1, LANES)[code.constant_slots] = code.constants[:, None]
 
-        sources, starts, series_size = series_layout(self._reads, batch)
-        work, strip, series, kept = working_memory(
-            self._work_size, self._strip_size, series_size, self._n_kept * (n_samples + SKEW)
-        )
-        outputs = np.empty((len(self._output_places), len(batch) + 1))
-        run_tiles(
-            *self._entries,
-            sources,
-            n_rows,
-            starts,
-            batch.rows,
-            cells,
-            batch.first[estimates],
-            batch.count[estimates],
-            length,
-            self._tiled_inputs(values, batch, estimates),
-            self._tiled_samples(values, batch, estimates),
-            self._output_places,
-            columns,
-            outputs,
-            work,
-            strip,
-            series,
-            kept,
-            np.tile(np.arange(n_samples, dtype=np.int64), (2, 1)),
-        )
-        outputs, start = outputs[:, :-1], 0
+        sources = sources_of([batch.series[k] for k in code.series], copies, code.reach)
+        outputs = np.empty((len(cells), sum(x.size * _repeats(x) for x in self.makes), LANES))
+        inputs, given = (f(values, batch, estimates) for f in (self._tiled, self._tiled_samples))
+        tiles = tiles_of(batch, cells, estimates, inputs=inputs, outputs=outputs, given=given)
+        rows = np.ascontiguousarray(batch.rows, dtype=np.int64)
+        state = {
+            State.CODE: code.words.ctypes.data,
+            State.TILES: tiles.ctypes.data,
+            State.TILES_END: tiles.ctypes.data + tiles.nbytes,
+            State.ROWS: rows.ctypes.data,
+            State.SOURCES: sources.ctypes.data,
+            State.FUSED: self._loops.ctypes.data,
+            State.KEPT: kept.ctypes.data,
+            State.KEPT_BY_STRIP: kept_by_strip * SLOT,
+            State.FRAME: code.frame,
+            State.BLOCK_LENGTH: batch.block_length,
+            State.STRIP_LENGTH: strip_length,
+        }
+        work.view(np.int64)[list(state)] = list(state.values())
+        self._run(work.ctypes.data, *(state[State.CODE] + each for each in code.span))
+
+        # A spare lane has the last column, and so sorts after all the estimates.
+        in_order = np.argsort(columns, axis=None)[: len(batch)]
+        table, start = outputs.swapaxes(0, 1).reshape(outputs.shape[1], -1).take(in_order, 1), 0
         for each in self.makes:
-            own = outputs[start : start + each.size * _repeats(each)]
+            own = table[start : start + each.size * _repeats(each)]
             values[each] = own.reshape(*each.shape, _repeats(each), len(batch)).swapaxes(-1, -2)
             start += len(own)
 
-    def _tiled_inputs(self, values: Values, batch: Batch, estimates: Array) -> Array:
-        size = max((places.max(initial=-1) + 1 for places in self._input_places), default=0)
-        table = np.zeros((size, len(batch)))
-        for each, places in zip(self._inputs, self._input_places, strict=True):
-            value = np.broadcast_to(values[each], (*each.shape, len(batch), _repeats(each)))
-            table[places] = value.swapaxes(-1, -2).reshape(len(places), len(batch))
-        return _tiled(table, estimates)
+    def _tiled(self, values: Values, batch: Batch, estimates: Array) -> Array:
+        found = [(each, values[each], _repeats(each)) for each in self._inputs]
+        return _by_tile(found, len(batch), estimates)
 
     def _tiled_samples(self, values: Values, batch: Batch, estimates: Array) -> Array:
-        if not self._given:
-            return np.empty((len(estimates), 0))
-        rows, _ = batch.block_rows(range(BLOCKS), range(batch.block_length))
-        found = dict(self._samples.compute(values, batch, rows))
-        tables = [
-            np.broadcast_to(found[each], (*each.shape, len(batch), rows[0].size))
-            .swapaxes(-1, -2)
-            .reshape(-1, len(batch))
-            for each in self._given
-        ]
-        return _tiled(np.concatenate(tables), estimates)
+        found = []
+        if self._given:
+            rows, _ = batch.block_rows(range(BLOCKS), range(batch.block_length))
+            computed = dict(self._samples.compute(values, batch, rows))
+            found = [(each, computed[each], rows[0].size) for each in self._given]
+        return _by_tile(found, len(batch), estimates)
 
 
-def _tiled(table: Array, estimates: Array) -> Array:
-    """(number, estimate) as (tile, number and lane)."""
-    tiles = np.ascontiguousarray(table[:, estimates].swapaxes(0, 1))
-    return tiles.reshape(len(estimates), len(table) * LANES)
+def _by_tile(found: list[tuple[Quantity, Array, int]], n_estimates: int, estimates: Array) -> Array:
+    """(tile, number, lane), from quantities, their values, and the blocks or samples of each."""
+    tables = [np.empty((0, n_estimates))]
+    for each, value, repeats in found:
+        value = np.broadcast_to(value, (*each.shape, n_estimates, repeats))
+        tables.append(value.swapaxes(-1, -2).reshape(-1, n_estimates))
+    return np.ascontiguousarray(np.concatenate(tables)[:, estimates].swapaxes(0, 1))
