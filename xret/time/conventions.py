@@ -13,7 +13,8 @@ from xret.errors import add_note
 from xret.time import dates
 from xret.time.ages import read_age
 from xret.time.calendars import utc_dates
-from xret.time.parsing import WrittenDate, parse_date, split_since, time_unit
+from xret.time.grammar import Date, parse_date
+from xret.time.parsing import split_since, time_unit
 
 _YEAR_UNITS = re.compile(r"(decimal[ _])?(years?|yrs?)([ _]?(a\.?d\.?|c\.?e\.?))?|year as %y.*")
 _DIGIT_FORMS = {
@@ -85,12 +86,12 @@ def counted_dates(variable: xr.Variable) -> xr.Variable:
     return _with_leap_seconds(decoded, origin) if named.lower() == "utc" else decoded
 
 
-def _with_leap_seconds(decoded: xr.Variable, origin: WrittenDate) -> xr.Variable:
+def _with_leap_seconds(decoded: xr.Variable, origin: Date) -> xr.Variable:
     """The counts of CF's calendar "utc" include the leap seconds since their origin."""
     if decoded.dtype.kind != "M":
         raise ValueError('the calendar "utc" has no dates so far from the present')
     start = np.datetime64(f"{origin.year:04}-{origin.month:02}-{origin.day:02}")
-    start += np.timedelta64(min(int(origin.second), 86_399) - 60 * origin.zone, "s")
+    start += np.timedelta64(min(int(origin.second), 86_399) - origin.zone, "s")
     counted = utc_dates(decoded.values, start)
     if (counted == decoded.values).all():
         return decoded
@@ -103,12 +104,12 @@ def _with_leap_seconds(decoded: xr.Variable, origin: WrittenDate) -> xr.Variable
     return decoded.copy(data=counted)
 
 
-def _iso(date: WrittenDate) -> str:
+def _iso(date: Date) -> str:
     minutes, second = divmod(date.second, 60)
     clock = "{:02}:{:02}:".format(*divmod(int(minutes), 60))
     clock += f"{second:09.6f}".removesuffix(".000000")
     if date.zone:
-        clock += "{}{:02}:{:02}".format("+-"[date.zone < 0], *divmod(abs(date.zone), 60))
+        clock += "{}{:02}:{:02}".format("+-"[date.zone < 0], *divmod(abs(date.zone) // 60, 60))
     return f"{date.year:04}-{date.month:02}-{date.day:02} {clock}".removesuffix(" 00:00:00")
 
 
@@ -120,7 +121,7 @@ def _calendar(spelling: object) -> str:
     raise ValueError(f"the calendar {spelling!r} is none of {', '.join(_CALENDARS)}")
 
 
-def _months_since(counts: NDArray[Any], origin: WrittenDate, calendar: str) -> NDArray[Any] | None:
+def _months_since(counts: NDArray[Any], origin: Date, calendar: str) -> NDArray[Any] | None:
     """Count calendar months, as the authors of such files mean, not UDUNITS' 30.44 days."""
     if np.abs(counts).max() > 1e7:
         raise ValueError("the dates are out of range")
@@ -169,14 +170,14 @@ def _digit_form(text: str) -> str | None:
 def _from_text(values: NDArray[Any], calendar: str) -> NDArray[Any] | None:
     texts = [text.decode() if isinstance(text, bytes) else str(text) for text in values.tolist()]
     # A short number, such as "1" or "0001", is a label more often than a year.
-    if not all(re.search(r"\d{4}", text) and len(text) > 5 for text in texts):
+    if not all(re.search(r"\d{4}|\d{3}-\d\d-", text) and len(text) > 5 for text in texts):
         return None
-    year, month, day, second, zone = np.array([parse_date(text) for text in texts]).T
+    year, month, day, second, zone, *_ = np.array([parse_date(text) for text in texts]).T
     if ((month == 2) & (day == 30)).any():
         calendar = "360_day"
     if (day > dates.days_in_month(year.astype(int), month.astype(int), calendar)).any():
         return None
-    return dates.from_fields(year, month, day, second - 60 * zone, calendar)
+    return dates.from_fields(year, month, day, second - zone, calendar)
 
 
 def year_dates(variable: xr.Variable, name: Hashable) -> xr.Variable | None:

@@ -1,7 +1,6 @@
-"""Dates, units of time and names, as they are written in a file's metadata."""
+"""Units of time and names, as they are written in a file's metadata."""
 
 import re
-from typing import NamedTuple
 
 from xret.time.calendars import UNITS
 
@@ -15,64 +14,6 @@ _UNIT_SPELLINGS = {
     **dict.fromkeys(["yr", "yrs", "common_year", "common_years", "ad", "ce"], "year"),
 }
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.*?)\s*", re.IGNORECASE)
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for length in (3, 4, None)
-}
-_NAME = r"(?P<month>[a-z]{3,9})\.?"
-_CLOCK = (
-    r"(?:[ t_:,]+(?P<hour>\d\d?)(?::?(?P<minute>\d\d?)(?::?(?P<second>\d\d?(?:\.\d*)?))?)?"
-    r"(?: ?(?:utc|gmt)? ?(?P<sign>[-+ ])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?)?"
-    r" ?(?:z|utc?|gmt)?"
-)
-_FORMS = [
-    re.compile(form)
-    for form in (
-        r"(?P<year>\d{4})(?P<month>\d\d)(?:(?P<day>\d\d)" + _CLOCK + ")?",
-        r"(?P<year>-?\d{1,5})(?:(?P<by>[-/:. ])(?P<month>\d\d?|[a-z]{3,9})"
-        r"(?:(?P=by) ?(?P<day>\d\d?)" + _CLOCK + ")?)?",
-        r"(?:(?P<day>\d\d?)[- ]?)?" + _NAME + r"[-, ]*(?P<year>\d{4})" + _CLOCK,
-        _NAME + r" (?P<day>\d\d?),? (?P<year>\d{4})" + _CLOCK,
-        # With the year last, only a day that equals its month is the same in every country.
-        r"0?(?P<day>\d\d?)[-/.]0?(?P<month>(?P=day))[-/.](?P<year>\d{4})" + _CLOCK,
-    )
-]
-
-
-class WrittenDate(NamedTuple):
-    """A date in no particular calendar."""
-
-    year: int
-    month: int
-    day: int
-    second: float  # of the day, on the local clock
-    zone: int  # the minutes by which that clock is ahead of UTC
-
-
-def parse_date(text: str) -> WrittenDate:
-    """Read all of the text as one date, or raise `ValueError`. No part of it is ever skipped.
-
-    >>> parse_date("jan 1899")[:3], parse_date("1870:1:16:0")[:3]
-    ((1899, 1, 1), (1870, 1, 16))
-    """
-    plain = " ".join(text.lower().split())
-    for match in filter(None, (form.fullmatch(plain) for form in _FORMS)):
-        found = {key: value for key, value in match.groupdict().items() if value}
-        name = found.get("month", "1")
-        # Some files write month 0 and day 0 for "the start of the year".
-        month = max(int(name), 1) if name.isdigit() else _MONTH_NUMBERS.get(name, 13)
-        day = max(int(found.get("day", 1)), 1)
-        hour, minute, second, zone_hour, zone_minute = (
-            float(found.get(key, 0))
-            for key in ("hour", "minute", "second", "zone_hour", "zone_minute")
-        )
-        if month <= 12 and day <= 31 and hour <= 24 and minute < 60 and second <= 60:
-            zone = int(zone_hour * 60 + zone_minute) * (-1 if found.get("sign") == "-" else 1)
-            seconds = hour * 3600 + minute * 60 + second
-            return WrittenDate(int(found["year"]), month, day, seconds, zone)
-    raise ValueError(f"{text!r} is not a date in a form that has one meaning, such as 1950-01-31")
 
 
 def split_since(units: object) -> tuple[str, str] | None:

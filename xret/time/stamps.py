@@ -15,7 +15,8 @@ from xret.time import ages
 from xret.time.calendars import DAY, FIXED_UNITS, UNITS, Calendar
 from xret.time.conventions import as_dates, spelled_dates
 from xret.time.dimension import auxiliary_time
-from xret.time.parsing import parse_date, split_since, time_unit, words
+from xret.time.grammar import parse_date
+from xret.time.parsing import split_since, time_unit, words
 
 _TICKS = FIXED_UNITS | {"week": 7 * DAY}
 # These describe the input's rows, and would be false of any others.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xret.errors import XretError
 from xret.io.tables.parsing.remarks import Remarks
-from xret.io.tables.spelling.dates import read_month
+from xret.time.grammar import read_month
 
 
 def month_columns(

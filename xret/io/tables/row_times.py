@@ -12,11 +12,11 @@ from xret.errors import XretError
 from xret.io.tables.options import TableOptions
 from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
-from xret.io.tables.spelling.dates import read_date, read_month, read_year
 from xret.io.tables.spelling.headings import age_units, as_given, is_depth, role_of, split_units
 from xret.io.tables.spelling.numbers import find_decimal, roughly, to_numbers
 from xret.time import dates
 from xret.time.ages import read_age
+from xret.time.grammar import read_date, read_month, read_year
 
 _LIMITS = {"month": 12, "day": 31, "day of year": 366, "hour": 24, "minute": 59}
 _SPEAKS_OF_AGES = re.compile(

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from xret.io.tables.row_times import RowTimes, is_part_of_date
 from xret.io.tables.spelling import headings
-from xret.io.tables.spelling.dates import read_date
 from xret.io.tables.spelling.numbers import is_numeric, roughly
+from xret.time.grammar import read_date
 
 _DAYS_TO_1970 = 25569  # from the day that spreadsheets count from
 _SAMPLE = 500  # the rows on which a column is compared with the date

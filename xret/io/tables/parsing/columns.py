@@ -7,8 +7,8 @@ from xret.errors import XretError
 from xret.io.tables.parsing.fields import WHITESPACE
 from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
-from xret.io.tables.spelling.dates import read_month
 from xret.io.tables.spelling.numbers import BLANK, is_number
+from xret.time.grammar import read_month
 
 
 def to_columns(table: Table, remarks: Remarks) -> list[list[str]]:

@@ -3,9 +3,9 @@
 import csv
 import re
 
-from xret.io.tables.spelling.dates import MONTH_WORD, read_date
 from xret.io.tables.spelling.headings import role_of
 from xret.io.tables.spelling.numbers import FAILED_FORMULA, NUMBER
+from xret.time.grammar import MONTH_WORD, read_date
 
 WHITESPACE = " "
 SEPARATORS = (";", "\t", "|", ",", WHITESPACE)

@@ -7,9 +7,9 @@ from xret.errors import XretError
 from xret.io.tables.parsing.columns import positions
 from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split_header, uncommented
 from xret.io.tables.parsing.rows import Table, is_prose
-from xret.io.tables.spelling.dates import read_month
 from xret.io.tables.spelling.headings import are_units, role_of
 from xret.io.tables.spelling.numbers import BLANK, is_number
+from xret.time.grammar import read_month
 
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r"\S+")

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from xret.errors import XretError
 from xret.io.tables.parsing.fields import SEPARATORS, WHITESPACE, is_comment, split, split_header
-from xret.io.tables.spelling.dates import SHORT_YEAR, read_date, read_month, read_year
 from xret.io.tables.spelling.headings import (
     as_given,
     find_column,
@@ -20,6 +19,7 @@ from xret.io.tables.spelling.headings import (
     split_units,
 )
 from xret.io.tables.spelling.numbers import BLANK, is_number, roughly
+from xret.time.grammar import SHORT_YEAR, read_date, read_month, read_year
 
 _SAMPLE = 200  # lines from the top, and as many from the rest
 _LEADING = 8  # the columns among which a date with no heading is sought

@@ -8,9 +8,9 @@ from xret.errors import XretError
 from xret.io.tables.parsing.fields import WHITESPACE, is_comment, split, split_header
 from xret.io.tables.parsing.layout import Layout, NoRowsError, find_layout
 from xret.io.tables.parsing.lines import Sheet, check_size
-from xret.io.tables.spelling.dates import read_month
 from xret.io.tables.spelling.headings import are_units, role_of
 from xret.io.tables.spelling.numbers import BLANK, NUMBER, is_number
+from xret.time.grammar import read_month
 
 _MAX_TABLES = 1000
 

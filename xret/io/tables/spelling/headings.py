@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from xret.io.tables.spelling.dates import without_accents
+from xret.time.grammar import without_accents
 
 _ROLES = {
     "year": r"y|yy|yyyy|yrs?|years?|jahr|jaar|annee|ano|anno"

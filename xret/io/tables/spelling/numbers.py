@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xret.errors import XretError
+from xret.time.grammar import VALUE_MARKS
 
 # Anything that may be a number under some decimal mark. Fortran writes exponents with a D.
 NUMBER = re.compile(
@@ -22,7 +23,6 @@ BLANK = re.compile(
     rf"|{FAILED_FORMULA.pattern}",
     re.IGNORECASE,
 )
-VALUE_MARKS = "*#†‡"
 _DRESSED = re.compile(r"[(<>~]?-?\d+([.,]\d+ ?[^\d,]{0,5}| ?[%)-])")
 # Numbers in which the key could be a thousands separator.
 _GROUPED = {
