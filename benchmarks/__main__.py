@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import psutil
 
-from benchmarks import first_call, memory, networks, speed
+from benchmarks import first_call, memory, networks, observed, speed
 from benchmarks.report import HEADER
 
 SECTIONS = {
@@ -14,7 +14,7 @@ SECTIONS = {
     for section in (
         *(first_call.first_call, first_call.variables),
         *(speed.speed, speed.scaling, speed.one_set, speed.tasks, speed.startup),
-        *(networks.networks, networks.many_series),
+        *(networks.networks, networks.many_series, observed.observed),
         *(memory.memory, memory.storage),
     )
 }

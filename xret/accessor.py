@@ -63,7 +63,8 @@ class DatasetAccessor:
         """The information that each source transfers to each target, in nats per unit of time.
 
         A positive transfer means that the source widens the target's spread, and a negative one
-        that it narrows it. On observations and model output, give ``robust=True``.
+        that it narrows it. On observations and model output, give ``robust=True`` to learn which
+        links exist, or ``observed="means"`` to learn also how large they are.
 
         Each target has an equation, fitted or known. Its drift is the predictable part of the
         target's change, and its diffusivity is the strength of the noise. Both are sums of terms
@@ -287,7 +288,7 @@ class DatasetAccessor:
         return surrogates(self._record(dim), name, n, kind, seed)
 
     def significant(
-        self, alpha: float = 0.05, fdr: bool = True, test: str = "drift"
+        self, alpha: float = 0.05, fdr: bool = True, test: str | None = None
     ) -> xr.DataArray:
         """Which links of a result are significant.
 
@@ -300,11 +301,13 @@ class DatasetAccessor:
             The whole result is one family: all its links, lags, seasons, cells and windows.
             Benjamini and Hochberg's rule first finds the links that show anywhere, and then where
             each does. False tests each value by itself.
-        test : {"drift", "transfer", "noise", "correlation"}, default "drift"
+        test : {"drift", "transfer", "noise", "correlation"}, optional
             ``"drift"`` asks whether the source is in the target's drift (``pvalue``), and
             ``"transfer"`` also that the transfer's ``1 - alpha`` interval leaves out zero.
             ``"noise"`` asks whether it is in the target's diffusivity (``pvalue_noise``), and
             ``"correlation"`` whether the two share noise within a step (``pvalue_correlation``).
+            The default is ``"transfer"`` for a result with ``observed`` on regular steps, and
+            ``"drift"`` for any other.
 
         Returns
         -------
@@ -358,7 +361,9 @@ class DatasetAccessor:
 
         return strongest(self._ds, dim, by)
 
-    def table(self, alpha: float = 0.05, fdr: bool = True, test: str = "drift") -> "pd.DataFrame":
+    def table(
+        self, alpha: float = 0.05, fdr: bool = True, test: str | None = None
+    ) -> "pd.DataFrame":
         """A result as a tidy table, with one row for each link.
 
         Each lag, season, window or cell of a link has its own row. A budget has a row for each

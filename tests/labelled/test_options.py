@@ -121,7 +121,7 @@ def test_sources_and_targets_only_narrow_the_report(ds):
 @pytest.mark.parametrize("methods", ["time: mean", "area: time: mean (interval: 1 day)"])
 def test_time_means_get_one_hint_at_the_callers_line(ds, methods):
     ds.x.attrs["cell_methods"] = ds.y.attrs["cell_methods"] = methods
-    with pytest.warns(xret.XretWarning, match='scheme="averaged"') as caught:
+    with pytest.warns(xret.XretWarning, match='observed="means"') as caught:
         ds.ret.transfer()
     assert [each.filename for each in caught] == [__file__]
     with warnings.catch_warnings(action="error"):

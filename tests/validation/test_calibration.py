@@ -6,7 +6,7 @@ import pytest
 from xret.validation import calibration
 from xret.validation.calibration_cases import CASES, ONE_WAY_NORMALIZED, SPINUP
 from xret.validation.systems import records
-from xret.validation.trials import observations, uncertainty
+from xret.validation.trials import observations, observed, uncertainty
 
 
 def test_step_means_have_the_moments_of_means():
@@ -41,6 +41,7 @@ def results():
         kept = {name: records.CASES[name] for name in ("slow driver", "shared weather")}
         patch.setattr(observations, "CASES", kept)
         patch.setattr(observations, "WARNED", ("slow driver",))
+        patch.setattr(observed, "CASES", {"slow driver": observed.CASES["slow driver"]})
         patch.setattr(uncertainty, "SOUND", ("red noise", "one-way"))
         patch.setattr(uncertainty, "ONE_WAY", ("one-way",))
         yield calibration.compute(True, lambda *_: None)

@@ -58,7 +58,6 @@ class Delivery:
     def deliver(self, lazy: xr.Dataset, machine: Computer, causes: Causes) -> None:
         """Compute the result once, and write it first: a picture that fails then costs nothing."""
         csv = self._tables[0] if self._tables else None
-        test = self._test or "drift"
         if csv and summary.is_map(lazy):
             raise XretError(
                 f"The result is a map, which does not suit a table such as {csv}. Write "
@@ -67,11 +66,11 @@ class Delivery:
         if self._test:
             lazy.ret.significant(test=self._test)  # raises if the result cannot have that test
         with self._computed(lazy, machine, causes) as result:
-            show(summary.describe(result, causes, test, csv))
+            show(summary.describe(result, causes, self._test, csv))
             if self._netcdf:
                 show(f"Wrote {self._netcdf}")
             for path in self._tables:
-                write_csv(result.ret.table(test=test), path, **self._safely)
+                write_csv(result.ret.table(test=self._test), path, **self._safely)
                 show(f"Wrote {path}")
             for path in self._pictures:
                 self._draw(result, path)

@@ -133,7 +133,8 @@ class Inputs:
         ds = parts[0]
         if len(parts) > 1:
             dim = dim if any(dim in part.dims for part in parts) else None
-            ds = merge_labelled(parts, labels, dim, self._flags["resample"])
+            uneven = bool(self._flags.get("observed"))
+            ds = merge_labelled(parts, labels, dim, self._flags["resample"], uneven)
             self.say_inferred(ds)
         if (start or end) and not cut_first:
             ds = select_time(ds, find_dim(ds, dim), start, end)

@@ -109,6 +109,9 @@ class Findings:
     rates: Rates
     jackknife: Jackknife
     checks: Checks
+    #: From CSM: each target's drift, and what gives `single_drift` for other coefficients of those.
+    drifts: Sequence[Expansion] = ()
+    through_drifts: Any = None
     #: Outputs that every verb passes on.
     extras: dict[str, Output] = field(default_factory=dict)
     #: Gives the tests of the links, to the verbs that report them.
@@ -124,3 +127,5 @@ class Answer:
     outputs: dict[str, Output]
     checks: Checks
     imprecise: Any = False
+    #: Values that are no outputs, for the continuous model to work on.
+    handed_on: dict[str, Array] = field(default_factory=dict)

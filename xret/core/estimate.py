@@ -13,6 +13,7 @@ import numpy as np
 from xret.core import flags
 from xret.core.answers import TARGET, Answer, Output
 from xret.core.checks import flag_of, sample_checks
+from xret.core.continuous import regular, uneven
 from xret.core.engine.batch import Batch
 from xret.core.engine.batching import Record
 from xret.core.engine.program import Cost, Program, cost
@@ -52,6 +53,9 @@ class Formulas:
 
 @lru_cache(maxsize=16)
 def formulas(plan: Plan) -> Formulas:
+    if plan.times:  # Nothing is recorded, since there are no steps to take sums over.
+        sizes = {"source": len(plan.sources), "target": len(plan.targets)}
+        return Formulas({}, uneven.axes_of(plan), sizes)
     system, method = System(plan), METHODS[plan.method]
 
     def answer(plan: Plan) -> Answer:
@@ -67,7 +71,7 @@ def formulas(plan: Plan) -> Formulas:
     checks = found.checks + sample_checks(system, plan, has_pvalues="pvalue" in outputs)
     flag = flag_of(checks, len(plan.targets), method.failure)
     outputs["flag"] = Output(TARGET, flag)
-    values = {name: each.values for name, each in outputs.items()}
+    values = {name: each.values for name, each in outputs.items()} | found.handed_on
     values["imprecise"] = found.imprecise & ~system.is_constant.any()
     axes = {name: each.axes for name, each in outputs.items() if name != "flag"}
     sizes = {
@@ -142,6 +146,9 @@ def estimate(
     The series, and the mask `keep` of the steps' starts, broadcast to (*members, time, *cells),
     with `pooled` axes of members. `finite` says which series are known to lack no value.
     """
+    if plan.times:
+        found = uneven.estimate_uneven(plan, timeline.order, series, pooled)
+        return {name: each.astype(dtype_of(name)) for name, each in found.items()}
     required = [
         sorted({offset - lag for which, lag in plan.state if which == k for offset in plan.offsets})
         for k in range(len(series))
@@ -159,6 +166,8 @@ def estimate(
         if not len(batch):
             return batch
         values = program.run(batch)
+        if plan.observed:
+            values = regular.correct(plan, batch, values)
         is_run = (np.diff(batch.place) == 1).all()  # NumPy fills a slice much faster
         place = slice(batch.place[0], batch.place[-1] + 1) if is_run else batch.place
         for name in values.keys() & results.keys():

@@ -21,6 +21,7 @@ class Flag(IntFlag):
     NO_LOGARITHM = 2048
     MISSING_PAST = 4096
     INTERPOLATED = 8192
+    NO_CONVERGENCE = 16384
 
 
 #: With these alone an estimate stands. With any other bit it is NaN.
@@ -73,6 +74,15 @@ ORDINARY_KURTOSIS = 10.0
 #: The lag-1 correlation of the residuals is doubtful past this, and past so many standard errors.
 SOUND_CORRELATION = 0.3
 CHANCE_CORRELATION = 4.0
+
+#: With `observed`, a rate is resolved if successive values correlate at this, and at so many
+#: standard errors. That is a damping of 2.3 a step for snapshots, and of 6 for means.
+RESOLVED_MEMORY = 0.1
+CHANCE_MEMORY = 2.0
+
+#: The continuous model is doubtful if a free regression on the past leaves this share less of a
+#: variable unexplained, and less than chance would.
+SOUND_MISFIT = 0.05
 
 #: A residual with less than this share of the response's mean square is rounding error.
 EXACT_FIT = 1e-20

@@ -39,6 +39,10 @@ class Plan:
     memory: int = 0
     #: Whether each p-value is about one lag of its source, and not about all its recent past.
     tests_lags: bool = False
+    #: For sizes from the continuous model: "means" or "snapshots" for each series and, if the rows
+    #: have no regular step, their times.
+    observed: tuple[str, ...] = ()
+    times: tuple[float, ...] = ()
     #: For known equations: one for each of `target_variables`.
     equations: tuple[Equation, ...] = ()
     #: For the density method: takes one cell's states and returns the parts of the budget.

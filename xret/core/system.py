@@ -53,7 +53,7 @@ class System:
     """The variables of one cell. `centre`, `scale` and `is_constant` have an entry for each."""
 
     def __init__(self, plan: Plan) -> None:
-        self.samples = samples = Samples(partial(_hann, plan.taper) if plan.taper else None)
+        self.samples = samples = Samples(partial(hann, plan.taper) if plan.taper else None)
         self._plan = plan
         self._series, self._lags = np.array(plan.state).T
         # Measured from its first sample a constant is exactly 0, and a large offset cancels.
@@ -132,6 +132,6 @@ def quantiles_of_sorted(ordered: Array, levels: Array) -> Array:
     return low + (place - below) * (high - low)
 
 
-def _hann(steps: int, start: Array) -> Array:
+def hann(steps: int, start: Array) -> Array:
     """Hann's weight at the middle of the step that begins `start` steps into the window."""
     return np.sin(np.pi * (start + 0.5) / steps) ** 2

@@ -63,8 +63,12 @@ def merge_labelled(
     labels: Sequence[str],
     dim: Hashable | None = None,
     resample: bool = False,
+    uneven: bool = False,
 ) -> xr.Dataset:
-    """Do the work of `merge`, calling the datasets by `labels` in messages."""
+    """Do the work of `merge`, calling the datasets by `labels` in messages.
+
+    With `uneven`, datasets that have no regular step keep their own times, with NaN at the others'.
+    """
     if len(datasets) == 1 and dim is None:
         return datasets[0].copy()
     datasets, dim = same_axis_name(datasets, labels, dim)
@@ -72,7 +76,8 @@ def merge_labelled(
         held = Counter(name for ds in datasets for name in ds.variables)
         datasets = [ds.set_coords(_labels(ds, dim, held)) for ds in datasets]
     timed = [i for i, ds in enumerate(datasets) if dim in ds.dims]
-    cut = common_periods([datasets[i] for i in timed], [labels[i] for i in timed], dim, resample)
+    own = [datasets[i] for i in timed], [labels[i] for i in timed]
+    cut = common_periods(*own, dim, resample, uneven)
     for i, ds in zip(timed, cut, strict=True):
         datasets[i] = ds
     datasets = _agreeing_coords(conform(datasets, labels, dim))

@@ -68,15 +68,28 @@ def _unused(name: Hashable, kind: str) -> str:
     return f"{name!r} was taken for {kind}, and left out of the state. {cure} to use it."
 
 
+def _is_a_mean(array: xr.DataArray, dim: Hashable) -> bool:
+    # CF writes "time: mean", and "area: time: mean" for one method over several names.
+    pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
+    return bool(re.search(pattern, re.sub(r"\(.*?\)", "", str(array.attrs.get("cell_methods")))))
+
+
+def hint_at_snapshots(ds: xr.Dataset, observed: Mapping[Hashable, str], dim: Hashable) -> None:
+    """Warn where `observed` says other than the file does."""
+    for name, kind in observed.items():
+        if kind == "snapshots" and _is_a_mean(ds[name], dim):
+            warn(
+                f"The cell_methods of {name!r} say that it holds means, but it is taken as "
+                'snapshots. Give observed="means" unless they are over much less than a step.'
+            )
+
+
 def hint_at_means(
     ds: xr.Dataset, names: Sequence[Hashable], dim: Hashable, memory: bool = False
 ) -> None:
     """Warn of means over each step, unless ``memory`` allows for them, and of running means."""
-    methods = {name: str(ds[name].attrs.get("cell_methods", "")) for name in names}
-    # CF writes "time: mean", and "area: time: mean" for one method over several names.
-    pattern = rf"(?<!\S)(time|{re.escape(str(dim))}):\s*(\w+:\s*)*(mean|sum)\b"
-    means = [name for name in names if re.search(pattern, re.sub(r"\(.*?\)", "", methods[name]))]
-    running = [name for name in means if _RUNNING.search(methods[name])]
+    means = [name for name in names if _is_a_mean(ds[name], dim)]
+    running = [name for name in means if _RUNNING.search(str(ds[name].attrs["cell_methods"]))]
     if running:
         cause = (
             f"{running[0]!r} is a running mean, whose steps overlap. That makes false links under "
@@ -86,8 +99,8 @@ def hint_at_means(
         cause = (
             f"The cell_methods of {means[0]!r} say that it is a mean over each step. On such means "
             "the default forward difference finds false links in reverse, which robust=True "
-            'avoids, and underestimates the true ones. For their size use scheme="averaged" with '
-            'method="linear", and check its flag for weak instruments.'
+            "avoids, and underestimates the true ones. For their size, give transfer "
+            'observed="means".'
         )
     else:
         return

@@ -40,6 +40,9 @@ _RATES = {
     "synergy_noise": "synergetic transfer through the noise",
     "entropy_rate": "rate of entropy change",
 }
+#: With `observed`: what comes from the continuous model, and what still from the regression.
+_CORRECTED = ("transfer", "transfer_drift", "normalized", "effect")
+_UNCORRECTED = ("transfer_noise", "synergy")
 _COEFFICIENTS = {"drift": "the target's units", "diffusivity": "the target's units squared"}
 _NUMBERS = {
     "normalized": "information transfer as a fraction of the target's entropy budget",
@@ -100,6 +103,18 @@ def variable_attrs(
         else:
             attrs["comment"] = "In each target's own units, which target_units lists."
     return attrs
+
+
+def with_origin(attrs: dict[str, Any], name: str, plan: Plan) -> dict[str, Any]:
+    """With `observed`, a variable's comment says whether it is corrected for the step."""
+    if not plan.observed or name not in (*_CORRECTED, *_UNCORRECTED):
+        return attrs
+    origin = "From the equations in continuous time."
+    if name in _UNCORRECTED:
+        origin = "From the regression over one step, and not corrected for the step."
+    elif name in ("transfer", "normalized") and len(plan.diffusion) > 1:
+        origin += " Its part through the noise is not corrected for the step."
+    return attrs | {"comment": f"{attrs.get('comment', '')} {origin}".strip()}
 
 
 def global_attrs(

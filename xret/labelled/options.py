@@ -14,6 +14,7 @@ class Options:
     """None means "not given", which lets a contradiction be told from a default."""
 
     robust: bool = False
+    observed: str | Mapping[Hashable, str] | None = None
     sources: Names | None = None
     targets: Names | None = None
     groups: Mapping[Hashable, Names] | None = None
@@ -51,6 +52,10 @@ Other Parameters
 robust : bool, default False
     The choice for observations and model output. It makes the defaults ``memory="auto"``,
     ``debias=True``, ``drift="auto"`` and ``diffusion="auto"``.
+observed : {"means", "snapshots"} or dict of those by variable, optional
+    For ``transfer``: how the data were made. The sizes then come from equations in continuous time,
+    and do not depend on the step. It implies ``robust=True``, and accepts uneven times, with NaN
+    where a variable was not observed. Beside means, a snapshot is from the end of their step.
 sources, targets : name or list, default all
     The links to report. The other variables stay in the equations. Only targets are fitted.
 groups : dict, optional

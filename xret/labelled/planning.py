@@ -14,6 +14,7 @@ from xret.core.table import METHODS, VERBS
 from xret.core.terms import Term, additive, polynomial
 from xret.errors import XretError
 from xret.labelled.automatic import count_terms, group_degree
+from xret.labelled.observed import kinds_of
 from xret.labelled.options import Options
 from xret.labelled.resolving import check_terms
 from xret.labelled.sampling import Sampling
@@ -76,6 +77,8 @@ def _with_terms(plan: Plan, state: State, sampling: Sampling, options: Options) 
         select=options.select,
         memory=options.memory or 0,
         tests_lags=options.lags is not None,
+        observed=() if options.observed is None else kinds_of(options.observed, state.names),
+        times=() if sampling.axis.times is None else tuple(sampling.axis.times.tolist()),
         dt=sampling.axis.dt,  # A model's rates, in contrast, are in its own unit of time.
     )
 

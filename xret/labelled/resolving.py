@@ -14,6 +14,7 @@ from xret.core.bases import Fourier, Spline
 from xret.core.methods import Method
 from xret.core.table import METHODS, SCHEMES, VERBS
 from xret.errors import XretError, warn
+from xret.labelled import observed
 from xret.labelled.options import Options
 
 MAX_DEGREE = 20
@@ -48,6 +49,9 @@ def resolve(verb: str, given: Mapping[str, Any]) -> Options:
             hint = f"Did you mean {close[0]}=?" if close else f"The options are {', '.join(known)}."
             raise TypeError(f"{verb}() has no option {name!r}. {hint}")
     options = _checked(Options(**given))
+    if options.observed is not None:
+        _check_observed(options, given)
+        options = replace(options, robust=True)
     method = METHODS[options.method or ("mf" if options.model is None else "csm")]
     _check_method(options, method)
     refused = dict(VERBS[verb].refuses)
@@ -106,6 +110,7 @@ def _checked(options: Options) -> Options:
         "conditional": _conditional,
         "memory": _memory,
         "lags": _lags,
+        "observed": observed.checked,
     }
     changes = {
         name: check(getattr(options, name), name)
@@ -185,6 +190,24 @@ def _is_used(options: Options, name: str) -> bool:
 def _refuse(options: Options, name: str, reason: str) -> None:
     if _is_used(options, name):
         raise XretError(f"{name}= does not apply: {reason}")
+
+
+def _check_observed(options: Options, given: Mapping[str, Any]) -> None:
+    for name, reason in observed.REFUSES.items():
+        _refuse(options, name, f"observed= {reason}. Leave one of them out.")
+    if options.scheme not in (None, "forward"):
+        raise XretError(f'observed= takes the place of scheme="{options.scheme}". Leave one out.')
+    if given.get("robust") is not None and not options.robust:
+        raise XretError("observed= implies robust=True. Leave out robust=False.")
+    if options.drift not in (None, 1, 2, *_NAMED_BASES):
+        raise XretError(
+            f'With observed=, drift is 1, 2, "additive" or "auto", not {options.drift!r}. For '
+            "other terms use robust=True, whose sizes depend on the step."
+        )
+    if isinstance(options.conditional, Fourier):
+        raise XretError(
+            "observed= fits a model that is linear in the past, and so takes no angles."
+        )
 
 
 def _check_method(options: Options, method: Method) -> None:

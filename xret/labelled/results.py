@@ -37,6 +37,7 @@ def assemble(
             data = data.reshape(len(state.sources), len(options.lags), *data.shape[1:])
             data, dims = data.swapaxes(1, 2), [*dims[:2], "lag", *dims[2:]]
         attrs = metadata.variable_attrs(name, plan.verb, sampling.axis.unit, units)
+        attrs = metadata.with_origin(attrs, name, plan)
         if mapping is not None:
             attrs["grid_mapping"] = mapping
         variables[name] = xr.Variable(dims, data, attrs)

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from xret.core.continuous.tables import TIMES
 from xret.core.engine.timeline import Timeline
 from xret.core.fit.pvalues.memory import STEPS_TRIED
 from xret.core.table import SCHEMES
@@ -58,13 +59,15 @@ class Sampling:
 
 def find_sampling(record: Record, state: State, options: Options) -> Sampling:
     ds, dim = record.ds, record.dim
-    axis = record.time.axis(options.dt, options.per)
+    axis = record.time.axis(options.dt, options.per, uneven=options.observed is not None)
     # The fullest variable sets the order of the dimensions.
     arrays = sorted((ds[name] for name in state.names), key=lambda array: -array.ndim)
     sizes = {name: size for array in arrays for name, size in array.sizes.items()}
     over = [dim] if options.over is None else pick(options.over, list(sizes), "over", "dimensions")
     pooled = [name for name in over if name != dim]
     _check_pooling(ds, state, pooled, dim in over or options.window is not None)
+    if axis.times is not None and dim not in over:
+        raise XretError(f"{dim!r} has no regular step to give an estimate for. Add it to over=.")
     where = None if options.where is None else aligned(options.where, record)
     if where is not None:
         sizes |= where.sizes
@@ -75,7 +78,9 @@ def find_sampling(record: Record, state: State, options: Options) -> Sampling:
     required = max(lag for _, lag in state.copies) - min(offsets)
     memory = LONGEST_MEMORY if isinstance(options.memory, str) else options.memory
     run_in = _RUN_IN if memory and pooled else 0
-    reach = max(required + STEPS_TRIED, memory or 0, 2 * run_in)
+    reach = max(
+        required + STEPS_TRIED, memory or 0, 2 * run_in, TIMES - 2 if options.observed else 0
+    )
     timeline, labels = _timeline(axis, options, dim in over, reach, max(offsets))
     timeline = replace(timeline, run_in=run_in)
     members, starts = prod(sizes[name] for name in pooled), len(axis.position) - max(offsets)

@@ -11,7 +11,14 @@ from xret.labelled import results
 from xret.labelled.automatic import with_choices
 from xret.labelled.coordinates import coordinates
 from xret.labelled.groups import grouped_state
-from xret.labelled.hints import hint_at_constants, hint_at_means, hint_at_unused, naming_unused
+from xret.labelled.hints import (
+    hint_at_constants,
+    hint_at_means,
+    hint_at_snapshots,
+    hint_at_unused,
+    naming_unused,
+)
+from xret.labelled.observed import on_uneven_times
 from xret.labelled.options import Names, Options
 from xret.labelled.planning import make_plan
 from xret.labelled.resolving import resolve
@@ -34,6 +41,8 @@ def run(
     with naming_unused(record.left_out if variables is None and options.model is None else {}):
         ds, state = grouped_state(record, verb, variables, options)
         sampling = find_sampling(record.with_data(ds), state, options)
+    if sampling.axis.times is not None:
+        options = on_uneven_times(options, given)
     options = with_choices(options, state, sampling.expected)
     plan = make_plan(ds, verb, state, sampling, options, given)
     coords = coordinates(ds, plan, state, sampling, options)
@@ -42,6 +51,7 @@ def run(
         hint_at_constants(ds, state.names)
         hint_at_interpolation(ds, state.names, dim)
         _hint_at_the_mask(sampling, options)
+        hint_at_snapshots(ds, dict(zip(state.names, plan.observed, strict=False)), dim)
         if verb == "fit" and options.robust:
             warn(
                 "fit(robust=True) makes no allowance for memory, so a series that only follows the "

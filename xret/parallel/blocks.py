@@ -157,7 +157,7 @@ def _engine(
     engine = dask.config.get("xret.engine", "auto")
     if engine not in ("auto", "numpy", "numba"):
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
-    if engine == "numpy" or (engine == "auto" and estimates < _FEWEST_COMPILED):
+    if engine == "numpy" or plan.times or (engine == "auto" and estimates < _FEWEST_COMPILED):
         return None
     cost = formulas(plan).cost
     values = len(plan.state) * (rows + samples * (_KEPT_FOR_A_VARIABLE + plan.memory))

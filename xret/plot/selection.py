@@ -80,6 +80,8 @@ def layers(
     attrs = {"label": wording.label(value)}
     if level.alpha is not None:
         test = level.test or TEST_OF.get(str(variable))
+        if test == "drift" and not level.test:
+            test = significance.default_test(result)
         if marks and test and (level.test or significance.TESTS[test].pvalue in result):
             found["significant"] = significance.significant(result, level.alpha, level.fdr, test)
             found["tested"] = result[significance.TESTS[test].pvalue].notnull()

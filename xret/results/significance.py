@@ -11,6 +11,7 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.results.links import map_dims
+from xret.time.axis import UNEVEN
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ _FALSE_MEMORY = 0.1
 
 
 def significant(
-    result: xr.Dataset | xr.DataArray, alpha: float = 0.05, fdr: bool = True, test: str = "drift"
+    result: xr.Dataset | xr.DataArray,
+    alpha: float = 0.05,
+    fdr: bool = True,
+    test: str | None = None,
 ) -> xr.DataArray:
     """True where a result passes ``test``, or where an array of p-values is significant.
 
@@ -54,6 +58,7 @@ def significant(
     """
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise XretError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+    test = default_test(result) if test is None else test
     pvalue = _pvalue(result, test)
     if fdr:
         cells = [dim for dim in map_dims(result) if dim in pvalue.dims]
@@ -67,6 +72,13 @@ def significant(
     if isinstance(result, xr.Dataset) and test != "drift":
         attrs["comment"] = TESTS[test].claim
     return xr.DataArray(found.data, found.coords, found.dims, "significant", attrs)
+
+
+def default_test(result: xr.Dataset | xr.DataArray) -> str:
+    """With `observed` on regular steps, the model's interval must confirm the regression's link."""
+    is_observed = result.attrs.get("xret_observed", "none") != "none"
+    has_regression = isinstance(result, xr.Dataset) and result.attrs.get("xret_step") != UNEVEN
+    return "transfer" if is_observed and has_regression else "drift"
 
 
 def find_test(test: str) -> Test:

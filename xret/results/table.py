@@ -20,7 +20,7 @@ _EQUATIONS = {"drift": "drift_term", "diffusivity": "diffusion_term"}
 
 
 def table(
-    result: xr.Dataset, alpha: float = 0.05, fdr: bool = True, test: str = "drift"
+    result: xr.Dataset, alpha: float = 0.05, fdr: bool = True, test: str | None = None
 ) -> pd.DataFrame:
     """Compute ``result`` and give each of its dimensions and variables a column.
 
@@ -54,8 +54,8 @@ def flag_names(flag: int) -> list[str]:
     return [str(bit.name).lower() for bit in Flag if int(flag) & bit]
 
 
-def _links(result: xr.Dataset, alpha: float, fdr: bool, test: str) -> pd.DataFrame:
-    if "pvalue" in result or test != "drift":
+def _links(result: xr.Dataset, alpha: float, fdr: bool, test: str | None) -> pd.DataFrame:
+    if "pvalue" in result or test not in (None, "drift"):
         result = result.assign(significant=significant(result, alpha, fdr, test))
     if "pvalue_correlation" in result:
         result = result.assign(correlated=significant(result, alpha, fdr, "correlation"))

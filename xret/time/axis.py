@@ -17,6 +17,9 @@ from xret.time.decoding import dates_along
 from xret.time.spacing import Grid, IrregularError, find_grid
 from xret.time.stamps import Stamps, read_stamps
 
+#: What stands for the step of an axis that has none.
+UNEVEN = "uneven"
+
 _ROUND_STEPS = [
     (count, unit)
     for unit, counts in zip(
@@ -37,6 +40,7 @@ class TimeAxis:
     step: str  # such as "1 month"
     stamps: Stamps = field(repr=False)  # in time order
     grid: Grid = field(repr=False)
+    times: np.ndarray | None = None  # if there is no regular step: each ordered row's, in `unit`
 
     @property
     def note(self) -> str:
@@ -103,11 +107,14 @@ class TimeReading:
         except IrregularError as fault:
             return order, stamps, fault
 
-    def axis(self, dt: float | None = None, per: str | None = None) -> TimeAxis:
+    def axis(
+        self, dt: float | None = None, per: str | None = None, uneven: bool = False
+    ) -> TimeAxis:
         """The order, the step and the gaps.
 
         ``per`` is the unit in which to give the step. ``dt`` is the step whatever the axis says:
         the gaps of a regular axis still count, and an irregular one is taken as consecutive rows.
+        Without ``dt`` that is refused, unless ``uneven`` asks for its `times`.
 
         >>> months = np.array(["2000-01-16", "2000-02-15", "2000-04-16"], dtype="datetime64[s]")
         >>> axis = TimeReading(xr.Dataset(coords={"time": months}), "time").axis()
@@ -127,10 +134,14 @@ class TimeReading:
                 f"{dim!r} holds text, such as {stamps.text(0)!r}. Convert it to dates or numbers, "
                 "or give the step with dt= to take the rows as consecutive."
             )
+        times = None
         if isinstance(grid, IrregularError):
-            if dt is None:
+            if dt is not None:
+                grid = Grid(np.arange(length), dt)
+            elif uneven:
+                grid, times = _uneven(stamps)
+            else:
                 raise XretError(_irregular(grid, stamps, order, dim))
-            grid = Grid(np.arange(length), dt)
         size, unit = (grid.size, grid.unit) if dt is None else (float(dt), per)
         step = grid.text if dt is None else f"{size:.10g} {unit or ''}".strip()
         if per is not None and per != unit:
@@ -141,12 +152,22 @@ class TimeReading:
                 )
             size = size * unit_length(unit, grid.calendar) / unit_length(per, grid.calendar)
             unit = per
-        return TimeAxis(order, grid.position, float(size), unit, step, stamps, grid)
+        if times is not None:
+            step, times = UNEVEN, times * (size / grid.size)
+        return TimeAxis(order, grid.position, float(size), unit, step, stamps, grid, times)
 
 
 def read_axis(data: xr.Dataset | xr.DataArray, dim: Hashable, **options: Any) -> TimeAxis:
     """The axis of data that are read for nothing else. The options are `TimeReading.axis`'s."""
     return TimeReading(data, dim).axis(**options)
+
+
+def _uneven(stamps: Stamps) -> tuple[Grid, np.ndarray]:
+    """Consecutive rows a mean spacing apart, and their times: for dates, in days."""
+    times = (stamps.numbers - stamps.numbers[0]) / (FIXED_UNITS["day"] if stamps.in_ticks else 1)
+    unit = "day" if stamps.in_ticks else stamps.unit
+    calendar = "standard" if stamps.calendar is None else stamps.calendar.name
+    return Grid(np.arange(times.size), times[-1] / (times.size - 1), unit, calendar), times
 
 
 def _check_options(dt: object, per: object) -> None:
@@ -191,7 +212,8 @@ def _irregular(
         f"{dim!r} {what} between {stamps.text(fault.row)} and {stamps.text(fault.row + 1)} "
         f"(positions {rows[fault.row]} and {rows[fault.row + 1]}). Select a regular part, average "
         f"over regular steps with ds.ret.bin({fitting_step(stamps)!r}), or give the step with dt= "
-        "to take the rows as consecutive."
+        'to take the rows as consecutive. With observed="snapshots" or observed="means", transfer '
+        "takes the times as they are."
     )
 
 

@@ -6,12 +6,20 @@ import xarray as xr
 from xret.validation.calibration_figures import FIGURES
 from xret.validation.checks import report
 from xret.validation.tables import Progress, counted, described
-from xret.validation.trials import groups, observations, schemes, sparse, uncertainty, unrelated
+from xret.validation.trials import (
+    groups,
+    observations,
+    observed,
+    schemes,
+    sparse,
+    uncertainty,
+    unrelated,
+)
 from xret.validation.trials.common import ENOUGH_RUNS, Size, joined
 
 __all__ = ["FIGURES", "compare", "compute"]
 
-TRIALS = (observations, sparse, unrelated, uncertainty, groups, schemes)
+TRIALS = (observations, observed, sparse, unrelated, uncertainty, groups, schemes)
 
 FULL = Size(
     runs=2000,
@@ -22,6 +30,7 @@ FULL = Size(
     white=(2, 5, 8, 12, 20),
     groups=(2, 3, 4, 5),
     days=3650,
+    observed_runs=1000,
 )
 QUICK = Size(runs=200, steps=(400,), variables=(3,), potential_runs=60)
 
@@ -36,7 +45,10 @@ def compute(quick: bool, progress: Progress) -> xr.Dataset:
     long_names = {name: text for trial in TRIALS for name, text in trial.LONG_NAMES.items()}
     results = described(results, "Calibration of xret's errors and p-values", long_names)
     return results.assign_attrs(
-        runs=size.runs, costly_runs=size.costly_runs, potential_runs=size.potential_runs
+        runs=size.runs,
+        costly_runs=size.costly_runs,
+        potential_runs=size.potential_runs,
+        observed_runs=size.observed_runs,
     )
 
 
@@ -45,6 +57,7 @@ def compare(results: xr.Dataset) -> tuple[str, bool]:
     heading = [f"Calibration over {runs} runs a case, at the 5% level."]
     if (costly := int(results.attrs["costly_runs"])) != runs:
         heading[0] += f" Sparse series, white noise and groups have {costly}."
+    heading[0] += f" The cases with observed= have {results.attrs['observed_runs']}."
     heading += [trial.table(results) for trial in TRIALS]
     if runs < ENOUGH_RUNS:
         heading.append("With so few runs, each range is widened by three standard errors.")

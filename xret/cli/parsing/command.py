@@ -13,11 +13,11 @@ _COUNT = click.IntRange(min=1)
 #: What the library refuses for a verb stays out of its help, but still gets the library's reason.
 _HIDDEN = {
     "transfer": {"at"},
-    "budget": {"at", "sources", "memory", "test", "strongest"},
-    "specific": {"groups", "components", "strongest"},
+    "budget": {"observed", "at", "sources", "memory", "test", "strongest"},
+    "specific": {"observed", "groups", "components", "strongest"},
     "fit": {
         *("at", "sources", "conditional", "trim", "model", "density", "bins", "bounds"),
-        *("memory", "groups", "components", "kind", "test", "strongest"),
+        *("observed", "memory", "groups", "components", "kind", "test", "strongest"),
     },
 }
 
@@ -27,7 +27,10 @@ def _output() -> list[click.Option]:
     return [
         *output(f"{files} Repeatable.", multiple=True),
         kind("The picture's kind.  [what suits the result]"),
-        test("What counts as significant in the summary, the table and the picture.  [drift]"),
+        test(
+            "What counts as significant in the summary, the table and the picture.  "
+            "[drift; transfer with --observed]"
+        ),
         switch("--strongest", "With --lags: keep each link at its strongest lag alone."),
     ]
 

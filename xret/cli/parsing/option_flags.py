@@ -50,6 +50,13 @@ def method_flags() -> list[click.Option]:
             "The choice for observations and model output. It makes the defaults --memory auto, "
             "--debias, --drift auto and --diffusion auto.",
         ),
+        flag(
+            "--observed",
+            "How the data were made: means over each step, or snapshots. Sizes then do not depend "
+            "on the step, and times may be uneven. It implies --robust. Repeatable by variable.",
+            type=syntax.OBSERVED,
+            **_EACH,
+        ),
         flag("--memory", "Steps of the past to allow for, or auto.  [0]", type=syntax.MEMORY),
         flag("--debias/--no-debias", "Remove the bias of a short record.  [no]"),
         choice(

@@ -233,6 +233,7 @@ BASIS = Parsed(_basis, "DEGREE|TERMS", "a degree, additive, auto, or terms such 
 CONDITIONAL = Parsed(_conditional, "BASIS", "a degree, auto, spline:N or fourier:N:PERIOD")
 MODEL = Parsed(_model, "FILE", "a TOML file, or a system such as potential:alpha_nl=1,b=1")
 AT = Parsed(_scoped(_numbers), "[TARGET=]VALUES", "numbers, such as -1,0,1 or sst=-1,0,1")
+OBSERVED = Parsed(_scoped(str), "[NAME=]KIND", "means or snapshots")
 BOUNDS = Parsed(_scoped(_bounds), "[NAME=]LOW,HIGH", "a half-width, LOW,HIGH or NAME=LOW,HIGH")
 BOX = Parsed(_box, "S,N,W,E", "south,north,west,east, such as -5,5,190,240 or 5S,5N,170W,120W")
 INDEX = Parsed(_index, "NAME=[FROM:]S,N,W,E", "a name and a box, as in nino34=sst:5S,5N,170W,120W")

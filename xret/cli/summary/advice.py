@@ -28,6 +28,12 @@ _REASONS = {
     "missing_past": "many steps follow a long gap, so their past cannot be allowed for",
     "interpolated": "a variable was interpolated in time, so links from it may be false",
     "no_logarithm": "the step is too long for the exponential scheme",
+    "no_convergence": "the model in continuous time could not be fitted",
+}
+#: With `observed`, two flags have one more cause.
+_OF_THE_MODEL = {
+    "ill_determined": ", or a variable is too fast for the step",
+    "correlated_noise": ", or a source acts after a delay",
 }
 _NO_ESTIMATE = "There is no estimate at all, so nothing was written: "
 
@@ -167,7 +173,8 @@ def _reason(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:
         return f"{listing(names, 'or')} is missing, as over land"
     if bit == Flag.INTERPOLATED and causes and (names := causes.interpolated(result["flag"])):
         return _REASONS[_name(bit)].replace("a variable was", _subject(names, "was", "were"))
-    return _REASONS[_name(bit)]
+    of_the_model = _OF_THE_MODEL.get(_name(bit), "") if Run(result.attrs).is_observed else ""
+    return _REASONS[_name(bit)] + of_the_model
 
 
 def _cure(bit: Flag, result: xr.Dataset, causes: Causes | None) -> str:

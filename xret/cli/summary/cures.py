@@ -35,6 +35,10 @@ class Run:
         return self.option("method") == "mf" and not smallest
 
     @property
+    def is_observed(self) -> bool:
+        return self.option("observed") != "none"
+
+    @property
     def has_links(self) -> bool:
         return self.option("verb") in ("transfer", "specific")
 
@@ -63,6 +67,8 @@ def _forward(run: Run) -> str:
 
 
 def _correlated_noise(run: Run) -> str:
+    if run.is_observed:
+        return "Try --bin with a longer step, or --robust --lags in place of --observed."
     allows_for_memory = run.option("memory") not in ("none", "0")
     if run.smooth and run.option("scheme") == "trapezoid" and run.nonlinear:
         return "With next to no noise, this is the scheme's own small error. Judge links by size."
@@ -85,6 +91,8 @@ def _negative_diffusivity(run: Run) -> str:
 def _ill_determined(run: Run) -> str:
     if not run.fitted:
         return ""
+    if run.is_observed:
+        return "Try data with a shorter step, or a longer record."
     outliers = "" if run.did("gaussianize(") else ", or --gaussianize if it has outliers"
     is_plain = run.has_links and run.option("memory") in ("none", "0")
     sparse = f" For series that are mostly zero, try {_forward(run)}." if is_plain else ""
@@ -99,6 +107,11 @@ def _collinear(run: Run) -> str:
 def _weak_instruments(run: Run) -> str:
     slow = ", or --method linear if all the variables are slow" if run.nonlinear else ""
     return f"Try {_forward(run)}{slow}."
+
+
+def _no_convergence(run: Run) -> str:
+    drifts = "" if run.did("anomalies(") else "--anomalies if a series drifts, or "
+    return f"Try {drifts}--robust in place of --observed."
 
 
 def _trending(run: Run) -> str:
@@ -119,4 +132,5 @@ _CURES: dict[str, Callable[[Run], str]] = {
     "missing_past": lambda run: "If the gaps are seasons, give the whole record and use --where.",
     "interpolated": lambda run: "Try --bin with the step at which it was observed.",
     "no_logarithm": lambda run: "Try --scheme forward.",
+    "no_convergence": _no_convergence,
 }

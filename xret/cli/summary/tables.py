@@ -12,8 +12,8 @@ import xarray as xr
 from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
 from xret.results.links import LINK_DIMS, own_past, season_dims
-from xret.results.significance import TESTS, significant
-from xret.text import aligned
+from xret.results.significance import TESTS, default_test, significant
+from xret.text import aligned, printable
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
 _ROWS = 20
@@ -35,14 +35,18 @@ def summarize(path: str) -> str:
 
 
 def describe(
-    whole: xr.Dataset, causes: Causes | None = None, test: str = "drift", csv: str | None = None
+    whole: xr.Dataset, causes: Causes | None = None, test: str | None = None, csv: str | None = None
 ) -> str:
     """The summary of a result. `csv` is the file that holds all its rows, if there is one."""
     result = _thinned(whole)
     rest = f"{csv} has them all" if csv else "-o FILE.csv writes them all"
     if is_map(result):
         rest = "the result has them all"
-    parts = [_heading(result), *_tables(result, test, rest), _correlations(result)]
+    parts = [
+        _heading(result),
+        *_tables(result, test or default_test(result), rest),
+        _correlations(result),
+    ]
     parts.append(memory := advice.memory(result, causes))
     if result.sizes != whole.sizes:
         parts.append("The result is large, so these figures come from an even sample of it.")
@@ -81,6 +85,8 @@ def _heading(result: xr.Dataset) -> str:
     samples = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     scheme = "" if attrs["xret_scheme"] == "none" else f", scheme {attrs['xret_scheme']}"
     settings = [f"Method {attrs['xret_method']}{scheme}"]
+    if (observed := attrs.get("xret_observed", "none")) != "none":
+        settings = [f"Method {attrs['xret_method']}, in continuous time from {printable(observed)}"]
     if str(attrs.get("xret_memory", "none")) not in ("none", "0"):
         settings.append(f"memory {attrs['xret_memory']}")
     heading = ", ".join([*settings, f"step {attrs['xret_step']}", f"{samples} samples."])
@@ -123,6 +129,8 @@ def _links(result: xr.Dataset, test: str) -> xr.Dataset:
         data["significant"] = significant(result, test=test)
         if test == "drift" and "stderr" in result:
             data["near_zero"] = data["significant"] & ~significant(result, test="transfer")
+        elif test == default_test(result) == "transfer":
+            data["unconfirmed"] = significant(result, test="drift") & ~data["significant"]
     data["own"] = own_past(result)
     data["doubtful"] = (result["flag"] != 0) & result["transfer"].notnull()
     return data.load()
@@ -142,6 +150,11 @@ def _meaning(data: xr.Dataset, test: str) -> list[str]:
         lines.append(
             "(~0): it helps to predict the target, but the transfer's 95% interval includes 0.\n"
             "--test transfer leaves such links out."
+        )
+    if "unconfirmed" in data and data["unconfirmed"].any():
+        lines.append(
+            "(~0): it helps to predict the target, but the transfer's 95% interval includes 0.\n"
+            "A link through a third variable, or with a delay, looks so. --test drift keeps those."
         )
     return lines
 
@@ -192,6 +205,8 @@ def _single(row: dict[str, np.ndarray]) -> dict[str, str]:
             entries[name] = "yes" if row[name][0] else "no"
     if "near_zero" in row and row["near_zero"][0]:
         entries["significant"] = _NEAR_ZERO
+    if "unconfirmed" in row and row["unconfirmed"][0]:
+        entries["significant"] = "no (~0)"
     return entries
 
 

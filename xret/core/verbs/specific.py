@@ -9,7 +9,7 @@ from xret.core.flags import Flag
 from xret.core.methods import Method
 from xret.core.plan import Plan
 from xret.core.system import System
-from xret.core.verbs import Verb, rates_in_time
+from xret.core.verbs import NO_SIZES, Verb, rates_in_time
 from xret.core.verbs.transfer import link_tests, transfers
 
 _CURVE, _LINK_CURVE = (*TARGET, "point"), (*LINK, "point")
@@ -45,4 +45,6 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
 
 
 _ONE_VARIABLE = "draws curves over a single variable. Use transfer() for groups"
-SPECIFIC = Verb("specific", _answer, refuses=dict.fromkeys(["groups", "components"], _ONE_VARIABLE))
+SPECIFIC = Verb(
+    "specific", _answer, refuses=NO_SIZES | dict.fromkeys(["groups", "components"], _ONE_VARIABLE)
+)

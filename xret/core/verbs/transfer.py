@@ -3,6 +3,7 @@
 import numpy as np
 
 from xret.core.answers import LINK, TARGET, Answer, Findings, Output, Rates
+from xret.core.continuous.regression import handed_on
 from xret.core.fit.schemes import Scheme
 from xret.core.flags import Flag
 from xret.core.methods import Method
@@ -62,7 +63,8 @@ def _answer(system: System, plan: Plan, method: Method, scheme: Scheme) -> Answe
         outputs |= standard_errors(others, findings.jackknife)
     outputs |= link_tests(findings, plan)
     checks = [*findings.checks, (Flag.UNDEFINED_TERM, ~np.isfinite(total))]
-    return Answer(outputs | findings.extras, checks, findings.imprecise)
+    for_the_model = handed_on(system, plan, findings, rates) if plan.observed else {}
+    return Answer(outputs | findings.extras, checks, findings.imprecise, for_the_model)
 
 
 TRANSFER = Verb("transfer", _answer, refuses=NO_CURVES)

@@ -38,7 +38,7 @@ def _labelled(**series: Array) -> xr.Dataset:
     return xr.Dataset({name: (("time", "run"), values) for name, values in series.items()})
 
 
-def _observed(
+def observed(
     drift: list[list[float]],
     noise: ArrayLike,
     *,
@@ -151,7 +151,7 @@ _ENSO = [[-0.09, 0, 0.13], [0.25, -0.25, 0], [-0.13, 0, 0]], [0.06, 0.12, 0.06]
 
 def _slow_follower(rng: np.random.Generator, steps: int, runs: int) -> Record:
     """y remembers ENSO's step means, and as much noise, for about 30 steps."""
-    x = _observed(*_ENSO)(rng, SPINUP + steps, runs).data.x.values
+    x = observed(*_ENSO)(rng, SPINUP + steps, runs).data.x.values
     y = lfilter([0, 1], [1, -0.97], x + x.std() * rng.standard_normal(x.shape), axis=0)
     return Record(_labelled(x=x[SPINUP:], y=y[SPINUP:]), True)
 
@@ -177,26 +177,24 @@ def _store(rng: np.random.Generator, steps: int, runs: int) -> Record:
 
 def short_members(rng: np.random.Generator, steps: int, runs: int) -> Record:
     """ENSO's step means as forecasts would give them: the steps are split into members of 12."""
-    members, made = steps // 12, _observed(*_ENSO)
+    members, made = steps // 12, observed(*_ENSO)
     each = [made(rng, 12, runs) for _ in range(members)]
     return each[0]._replace(data=xr.concat([record.data for record in each], "member"))
 
 
 CASES: dict[str, Case] = {
-    "slow driver": _observed([[-0.1, 0], [0.5, -1]], [1, 1]),
-    "ENSO, snapshots": _observed(*_ENSO, means=False),
-    "ENSO, step means": _observed(*_ENSO),
-    "ENSO, seasonal with errors": _observed(*_ENSO, errors=(0.03, 0.1), seasonal_damping=0.15),
-    "weather and ocean": _observed([[-3, 0], [1, -0.2]], [9, 1]),
-    "fast source": _observed([[-3, 0], [0.45, -0.25]], [6, 0.5]),
+    "slow driver": observed([[-0.1, 0], [0.5, -1]], [1, 1]),
+    "ENSO, snapshots": observed(*_ENSO, means=False),
+    "ENSO, step means": observed(*_ENSO),
+    "ENSO, seasonal with errors": observed(*_ENSO, errors=(0.03, 0.1), seasonal_damping=0.15),
+    "weather and ocean": observed([[-3, 0], [1, -0.2]], [9, 1]),
+    "fast source": observed([[-3, 0], [0.45, -0.25]], [6, 0.5]),
     "delay of 3 steps": _delayed(3),
     "delay of 6 steps": _delayed(6),
     "almost no noise": _store,
-    "measurement noise": _observed(
-        [[-0.2, 0], [0.4, -0.4]], [1, 1], means=False, errors=(0.2, 0.2)
-    ),
-    "red forcing": _observed([[-0.3, 0, 1], [0.3, -0.3, 0], [0, 0, -0.7]], [0, 1, 1]),
-    "shared weather": _observed([[-0.1, 0], [0, -0.7]], [[1, 0.6], [0.6, 1]]),
+    "measurement noise": observed([[-0.2, 0], [0.4, -0.4]], [1, 1], means=False, errors=(0.2, 0.2)),
+    "red forcing": observed([[-0.3, 0, 1], [0.3, -0.3, 0], [0, 0, -0.7]], [0, 1, 1]),
+    "shared weather": observed([[-0.1, 0], [0, -0.7]], [[1, 0.6], [0.6, 1]]),
     "made index": _oscillation,
     "slow follower": _slow_follower,
     "common driver": _common_driver(to_y=1, to_x=3),
@@ -204,4 +202,4 @@ CASES: dict[str, Case] = {
 }
 
 #: A link that a short record often misses. It shows what allowing for memory costs in power.
-weak_link = _observed([[-0.2, 0], [0.1, -0.3]], [1, 1])
+weak_link = observed([[-0.2, 0], [0.1, -0.3]], [1, 1])

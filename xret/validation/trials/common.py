@@ -41,6 +41,8 @@ class Size:
     groups: tuple[int, ...] = (2,)
     #: The length of the daily series that are mostly zero.
     days: int = 1461
+    #: The runs of the cases with `observed`, whose fits are searches.
+    observed_runs: int = 30
 
     @property
     def costly_runs(self) -> int:

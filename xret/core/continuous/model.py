@@ -1,0 +1,127 @@
+"""The linear equations in continuous time, with a hidden companion Hi for each variable Xi.
+
+    dX = (A·X + H) dt + noise of covariance G·dt
+    dHi = (−bi·Hi − ci·Xi) dt + noise of variance si·dt
+
+What is observed is Xi's snapshot or its mean over a step, plus white error of variance ri. The
+companion holds whatever memory Xi has beyond the state. The variables are standardized, and the
+step is the unit of time.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from xret.core.continuous.slopes import Matrix, times_right
+from xret.core.terms import Array
+
+
+class Model(NamedTuple):
+    """Matrices over the whole state (X, H), but for the errors, which are over X."""
+
+    drift: Matrix
+    noise: Matrix
+    errors: Matrix
+
+
+class Prior(NamedTuple):
+    """For each (estimate, parameter): a Gaussian, a lower bound, and where the search starts."""
+
+    mean: Array
+    spread: Array
+    least: Array
+    start: Array
+
+
+def model_of(parameters: Array, n: int) -> Model:
+    """The model of `n` variables. Its matrices are linear in the parameters."""
+    drift, noise, errors = (
+        Matrix(np.tensordot(parameters, each, (1, 1)), each[None]) for each in _places(n)
+    )
+    return Model(drift + np.eye(2 * n, k=n), noise, errors)
+
+
+def count_parameters(n: int) -> int:
+    return n * n + n * (n + 1) // 2 + 4 * n
+
+
+@cache
+def _places(n: int) -> tuple[Array, Array, Array]:
+    """The slopes of the three matrices. The parameters are A, G's upper half, r, b, c and s."""
+    total, x, h = count_parameters(n), np.arange(n), np.arange(n, 2 * n)
+    a, g, rest = np.split(np.arange(total), [n * n, total - 4 * n])
+    r, b, c, s = rest.reshape(4, n)
+    drift, noise = np.zeros((2, 2 * n, total, 2 * n))
+    errors = np.zeros((n, total, n))
+    drift[a // n, a, a % n] = 1
+    drift[h, b, h] = drift[h, c, x] = -1
+    i, k = np.triu_indices(n)
+    noise[i, g, k] = noise[k, g, i] = noise[h, s, h] = errors[x, r, x] = 1
+    return drift, noise, errors
+
+
+def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float = 1.0) -> Prior:
+    """The prior, scaled by a plain regression of each variable on all of them `spacing` before.
+
+    That has the coefficients `carried` (estimate, n, n), and leaves the variances `left`.
+
+    The companions and the errors are shrunk, and never selected. Choosing among them is unbiased on
+    made data, but on a real map the choice flips from cell to cell, and the transfer with it. The
+    widths are the narrowest that left the made cases of the calibration within 12% of the truth.
+    """
+    carried, left = np.nan_to_num(carried), np.fmax(left, 1e-12)
+    n, memory = left.shape[1], np.linalg.diagonal(carried)
+    one, (i, k) = np.eye(n), np.triu_indices(n)
+    pace = -1.3 * np.log(memory.clip(0.1, 0.98)) / spacing
+    damping, variance = _alone(memory, is_mean)
+    damping, memory = damping / spacing, memory.clip(0.1, 0.99)
+    noise = 2 * damping * variance * left / (1 - memory**2)
+    # The search starts where a lasting change has the same response as in the regression.
+    drift = damping[..., None] * np.where(one, -1, carried / (1 - memory[..., None]))
+    is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.001
+    drift = np.where(is_stable[:, None, None], drift, drift * one)
+    links = 0.5 * np.maximum(pace, 0.3)[:, :, None]
+    shared = np.sqrt(noise[:, i] * noise[:, k])
+    forcing = 0.3 * np.maximum(pace, 0.5) ** 2
+    each = np.ones_like(pace)
+
+    def joined(a: Array, g: Array, *others: Array | float) -> Array:
+        a = np.broadcast_to(a, (len(pace), n, n)).reshape(len(pace), -1)
+        return np.hstack([a, np.broadcast_to(g, shared.shape), *(each * v for v in others)])
+
+    return Prior(
+        mean=joined(0 * one, 0 * shared, 0, 0.3, 0, 0),
+        spread=joined(
+            np.where(one, 3, links), np.where(i == k, 100, 0.15 * shared), 0.07, 0.3, 0.1, forcing
+        ),
+        least=joined(one - np.inf, np.where(i == k, 0, -np.inf), 0, 0.01, -np.inf, 0),
+        start=joined(drift, (i == k) * shared, 0, 0.3, 0.001, 0.001 * noise),
+    )
+
+
+def _alone(memory: Array, is_mean: Array) -> tuple[Array, Array]:
+    """The damping and the variance of a lone red noise that is seen with this memory."""
+    rates = np.geomspace(4, 0.01, 60)
+    kept = 2 * (rates + np.expm1(-rates)) / rates**2  # of the variance, by a mean over the step
+    of_means = (np.expm1(-rates) / rates) ** 2 / kept
+    damping = np.where(is_mean, np.interp(memory, of_means, rates), -np.log(memory.clip(0.1, 0.99)))
+    return damping, np.where(is_mean, 1 / np.interp(memory, of_means, kept), 1)
+
+
+def stationary_covariance(model: Model) -> tuple[Matrix, Array]:
+    """The C of F·C + C·Fᵀ + noise = 0 for the drift F, and whether the model is stable."""
+    drift, size = model.drift, model.drift.value.shape[-1]
+    i, k = np.triu_indices(size)
+    unknown, equation = np.zeros((size, size), int), np.arange(len(i))[:, None]
+    unknown[i, k] = unknown[k, i] = equation[:, 0]
+    system = np.zeros((len(drift.value), len(i), len(i)))
+    system[:, equation, unknown[k]] -= drift.value[:, i]
+    system[:, equation, unknown[i]] -= drift.value[:, k]
+    solver = np.linalg.inv(system)
+    value = np.vecdot(solver, model.noise.value[:, None, i, k])[:, unknown]
+    moved = times_right(drift.slopes, value).mT
+    slopes = solver @ (moved[:, i, k] + moved[:, k, i] + model.noise.slopes.mT[:, i, k])
+    # By Lyapunov's theorem, it is stable if and only if unit noise gives a proper covariance.
+    is_stable = np.linalg.eigvalsh((solver @ (i == k))[:, unknown])[:, 0] > 0
+    return Matrix(value, np.ascontiguousarray(slopes[:, unknown].mT)), is_stable
