@@ -20,6 +20,7 @@ from xret.core.engine.program import Cost, Program, cost
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
+from xret.core.replicates import REPLICATE, CalendarBatch
 from xret.core.system import System
 from xret.core.table import METHODS, SCHEMES, VERBS
 from xret.core.terms import Array
@@ -172,6 +173,10 @@ def estimate(
         place = slice(batch.place[0], batch.place[-1] + 1) if is_run else batch.place
         for name in values.keys() & results.keys():
             results[name][..., place] = values[name]
+        if plan.replicates and len(anew := CalendarBatch.of(batch, timeline, plan.replicates)):
+            for name, each in program.run(anew).items():
+                if REPLICATE in axes.get(name, ()):
+                    results[name][..., anew.place] = each
         return batch.take(values["imprecise"] > 0)
 
     for batch in record.batches(program.batch_size(record.most_samples)):

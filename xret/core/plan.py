@@ -58,6 +58,8 @@ class Plan:
 
     errors: bool = True
     debias: bool = False
+    #: To keep the jackknife's replicates: the step at which each of their blocks starts.
+    replicates: tuple[int, ...] = ()
     dt: float = 1.0
     #: Whether a cell's samples follow each other in time, as they do not across an ensemble.
     serial: bool = True

@@ -69,8 +69,9 @@ def _own_coordinates(
     if "drift_term" in sizes:
         values["drift_term"] = term_labels(options.drift, plan.drift, state)
         values["diffusion_term"] = term_labels(options.diffusion, plan.diffusion, state)
-    if "point" in sizes:
-        values["point"] = np.arange(sizes["point"], dtype=np.int32)
+    for dim in ("point", "replicate"):
+        if dim in sizes:
+            values[dim] = np.arange(sizes[dim], dtype=np.int32)
     coords: dict[Hashable, xr.Variable] = {
         name: xr.Variable(name, data, dict(metadata.COORDINATES[name]))
         for name, data in values.items()

@@ -11,6 +11,7 @@ from xret.core.flags import Flag
 from xret.core.plan import Plan
 from xret.core.table import VERBS
 from xret.history import add_history
+from xret.labelled.calendar_blocks import describe_blocks
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
 from xret.labelled.state import State
@@ -66,6 +67,7 @@ COORDINATES = {
     "target": {"long_name": "target variable", "units": "1"},
     "target_units": {"long_name": "units of the target variable", "units": "1"},
     "lag": {"long_name": "lag of the source, in steps", "units": "1"},
+    "replicate": {"long_name": "block of steps that the jackknife leaves out", "units": "1"},
     "point": {"long_name": "point of the curve", "units": "1"},
     "quantile": {"long_name": "quantile of the target", "units": "1"},
     "drift_term": {"long_name": "term of the drift", "units": "1"},
@@ -80,6 +82,11 @@ def variable_attrs(
     if name.endswith("stderr"):
         attrs = variable_attrs(name[: -len("_stderr")] or "transfer", verb, unit, target_units)
         return attrs | {"long_name": f"standard error of {attrs['long_name']}"}
+    if name.endswith("_replicates"):
+        attrs = variable_attrs(name.removesuffix("_replicates"), verb, unit, target_units)
+        comment = "Each is multiplied by the share of the samples that it keeps."
+        long_name = f"change without one block of steps in the {attrs['long_name']}"
+        return attrs | {"long_name": long_name, "comment": comment}
     rate = "1" if unit is None else f"{unit}-1"
     if name in _RATES:
         kind = "specific " if verb == "specific" else ""
@@ -138,6 +145,8 @@ def global_attrs(
     recorded = {name: attribute(value) for name, value in used.items()}
     arguments = ", ".join(f"{k}={v}" for k, v in recorded.items() if v != "none" and k != "model")
     history = add_history(earlier, f"{verb}({arguments})")["history"]
+    if plan.replicates:
+        recorded["blocks"] = describe_blocks(sampling, plan.replicates)
     return {
         "Conventions": "CF-1.11",
         "title": f"Liang-Kleeman information transfer: {verb}",

@@ -16,6 +16,7 @@ REFUSES = {
     "model": "fits the equations that model= already gives",
     "lags": "fits equations in continuous time, which hold no delays",
     "select": "shrinks its terms, and selects none",
+    "replicates": "has no jackknife, which mean() needs. robust=True has one",
     "trim": "takes the transfer over all the samples",
     **dict.fromkeys(["groups", "components"], "gives the links between single variables"),
 }

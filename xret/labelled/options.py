@@ -39,6 +39,7 @@ class Options:
     select: str | None = None
     scheme: str | None = None
     errors: bool = True
+    replicates: bool = False
     at: Any = None
     density: str | None = None
     bins: Any = None
@@ -104,6 +105,8 @@ scheme : {"forward", "trapezoid", "averaged", "exponential"}, default "forward"
     "exponential" is exact on snapshots, for the linear method.
 errors : bool, default True
     False leaves out the standard errors and p-values, and their cost.
+replicates : bool, default False
+    Keep what ``mean`` and ``compare`` need for valid errors, along a dimension ``replicate``.
 density, bins, bounds : optional
     For ``method="an"``: "samples" or "exact", and the grid's cells and limits on each axis.
 

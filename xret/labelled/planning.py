@@ -14,6 +14,7 @@ from xret.core.table import METHODS, VERBS
 from xret.core.terms import Term, additive, polynomial
 from xret.errors import XretError
 from xret.labelled.automatic import count_terms, group_degree
+from xret.labelled.calendar_blocks import block_starts
 from xret.labelled.observed import kinds_of
 from xret.labelled.options import Options
 from xret.labelled.resolving import check_terms
@@ -58,6 +59,7 @@ def make_plan(
         at=None if options.at is None else _points(options.at, state.targets),
         errors=options.errors,
         debias=bool(options.debias),
+        replicates=block_starts(sampling, state) if options.replicates else (),
         serial=sampling.over_time or options.window is not None,
         taper=sampling.timeline.width if options.taper else 0,
     )

@@ -37,6 +37,7 @@ _ROBUST = {"memory": "auto", "debias": True, "drift": "auto", "diffusion": "auto
 _CONFLICTS = {
     ("select", "memory"): "each link has a fit of its own, so there is no one equation to thin out",
     ("select", "debias"): "the bias is found by the jackknife, which cannot follow the choice",
+    ("select", "replicates"): "a mean's error is the jackknife's, which cannot follow the choice",
     ("trim", "at"): "at= already says where the curves are evaluated",
 }
 
@@ -103,6 +104,7 @@ def _checked(options: Options) -> Options:
     checks: dict[str, Any] = {
         "robust": _truth,
         "debias": _truth,
+        "replicates": _truth,
         "window": lambda value, name: _whole(value, name, 1),
         "stride": lambda value, name: _whole(value, name, 1),
         "drift": lambda value, name: _basis(value, name, 1),
@@ -184,7 +186,8 @@ def _lags(value: Any, _name: str) -> tuple[int, ...]:
 
 def _is_used(options: Options, name: str) -> bool:
     value = getattr(options, name)
-    return bool(value) if name in ("robust", "debias", "memory", "trim") else value is not None
+    is_switch = name in ("robust", "debias", "memory", "trim", "replicates")
+    return bool(value) if is_switch else value is not None
 
 
 def _refuse(options: Options, name: str, reason: str) -> None:
@@ -253,6 +256,8 @@ def _check_together(options: Options, implied: set[str]) -> None:
     if isinstance(options.conditional, Fourier):
         reason = "its controls are linear in the past, which means nothing for an angle."
         _refuse(options, "memory", f"with xret.Fourier, {reason}{cure('memory')}")
+    if not options.errors:
+        _refuse(options, "replicates", "they are kept for errors. Leave out errors=False.")
     if options.window is None:
         _refuse(options, "taper", "it weights the steps of a window. Give window= too.")
     has_list = any(isinstance(basis, tuple) for basis in (options.drift, options.diffusion))

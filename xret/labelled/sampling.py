@@ -37,6 +37,8 @@ class Sampling:
     #: The dimensions, with their sizes, along which each element is a system of its own.
     cells: dict[Hashable, int]
     where: xr.DataArray | None
+    #: Whether `where` is a season or a span of time, and so a part of the metadata.
+    is_seasonal: bool
     timeline: Timeline
     #: The coordinate of the windows, if the result keeps `dim`.
     labels: xr.Variable | None
@@ -87,7 +89,8 @@ def find_sampling(record: Record, state: State, options: Options) -> Sampling:
     steps = starts - max(required, run_in)
     candidates = max(min(steps, timeline.width or steps), 0) * members
     expected = candidates * (_HANN_WORTH if options.taper else 1)
-    if where is not None and (dim in over or options.window) and _is_a_season(where, dim, options):
+    is_seasonal = where is not None and _is_a_season(where, dim, options)
+    if where is not None and is_seasonal and (dim in over or options.window):
         expected *= float(where.mean([dim]).min())
     return Sampling(
         dim,
@@ -96,6 +99,7 @@ def find_sampling(record: Record, state: State, options: Options) -> Sampling:
         dim in over,
         cells,
         where,
+        is_seasonal,
         timeline,
         labels,
         offsets,

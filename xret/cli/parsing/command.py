@@ -13,11 +13,11 @@ _COUNT = click.IntRange(min=1)
 #: What the library refuses for a verb stays out of its help, but still gets the library's reason.
 _HIDDEN = {
     "transfer": {"at"},
-    "budget": {"observed", "at", "sources", "memory", "test", "strongest"},
-    "specific": {"observed", "groups", "components", "strongest"},
+    "budget": {"observed", "at", "sources", "memory", "test", "strongest", "replicates"},
+    "specific": {"observed", "groups", "components", "strongest", "replicates"},
     "fit": {
         *("at", "sources", "conditional", "trim", "model", "density", "bins", "bounds"),
-        *("observed", "memory", "groups", "components", "kind", "test", "strongest"),
+        *("observed", "memory", "groups", "components", "kind", "test", "strongest", "replicates"),
     },
 }
 

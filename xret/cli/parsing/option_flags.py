@@ -84,6 +84,7 @@ def method_flags() -> list[click.Option]:
         flag("--trim", "Extremes to leave out, each side.  [0]", type=float, metavar="FRACTION"),
         choice("--select", "aic bic", "Choose the terms stepwise."),
         flag("--errors/--no-errors", "Standard errors and p-values.  [errors]"),
+        flag("--replicates/--no-replicates", "Keep what 'xret mean' needs for its errors.  [no]"),
         flag("--at", "The target's values on the curves.  [quantiles]", type=syntax.AT, **_EACH),
         flag("--model", "Known equations: TOML, lorenz63 or potential:b=1,...", type=syntax.MODEL),
         choice("--density", "samples exact", "For --method an: whence the density.  [samples]"),

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
+from xret.core.replicates import REPLICATE
 from xret.results.links import LINK_DIMS, own_past, season_dims
 from xret.results.significance import TESTS, default_test, significant
 from xret.text import aligned, printable
@@ -38,6 +39,7 @@ def describe(
     whole: xr.Dataset, causes: Causes | None = None, test: str | None = None, csv: str | None = None
 ) -> str:
     """The summary of a result. `csv` is the file that holds all its rows, if there is one."""
+    whole = whole.drop_dims(REPLICATE, errors="ignore")
     result = _thinned(whole)
     rest = f"{csv} has them all" if csv else "-o FILE.csv writes them all"
     if is_map(result):
@@ -55,7 +57,7 @@ def describe(
 
 def is_map(result: xr.Dataset) -> bool:
     """Whether the cells span two dimensions or more. A list of stations is no map."""
-    along = (result.attrs["xret_dim"], "point")
+    along = (result.attrs["xret_dim"], "point", REPLICATE)
     return sum(result.sizes[dim] > 1 for dim in _spread(result) if dim not in along) > 1
 
 

@@ -48,5 +48,6 @@ CSM = Method(
     "takes the model's equations as known, and fits nothing",
     apply_csm_to_model,
     needs="equations",
-    options={"conditional": 4} | dict.fromkeys(["model", "trim", "taper", "groups", "components"]),
+    options={"conditional": 4}
+    | dict.fromkeys(["model", "trim", "taper", "groups", "components", "replicates"]),
 )

@@ -22,7 +22,6 @@ MF = Method(
     fit_and_apply_csm,
     needs="terms",
     options={"drift": 2, "diffusion": 2, "conditional": 4, "scheme": "forward"}
-    | dict.fromkeys(
-        ["robust", "memory", "select", "lags", "trim", "taper", "groups", "components"]
-    ),
+    | dict.fromkeys(["robust", "memory", "select", "lags", "trim", "taper"])
+    | dict.fromkeys(["groups", "components", "replicates"]),
 )

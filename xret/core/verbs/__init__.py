@@ -27,7 +27,10 @@ class Verb:
 
 
 NO_CURVES = {"at": "has no curves to evaluate. Use specific()"}
-NO_SIZES = {"observed": "describes the regression over one step. Only transfer() takes it"}
+NO_SIZES = {
+    "observed": "describes the regression over one step. Only transfer() takes it",
+    "replicates": "has no means or differences. Use transfer() for those",
+}
 NO_LINKS = NO_SIZES | {
     "sources": "covers the whole state. Narrow it by variables=",
     "memory": "describes one equation for each target, and memory= makes one for each link",
