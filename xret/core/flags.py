@@ -72,6 +72,7 @@ SOUND_EVENTS = 10.0
 ORDINARY_KURTOSIS = 10.0
 
 #: The lag-1 correlation of the residuals is doubtful past this, and past so many standard errors.
+#: A short record passes the first by chance, and one cell in 16,000 the second.
 SOUND_CORRELATION = 0.3
 CHANCE_CORRELATION = 4.0
 

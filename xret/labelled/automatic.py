@@ -14,6 +14,9 @@ from xret.labelled.state import State
 #: are far noisier than the tendency, so a diffusivity needs more than a drift.
 _DRIFT_SAMPLES: dict[int | str, int] = {2: 20, "additive": 5}
 _DIFFUSION_SAMPLES: dict[int | str, int] = {2: 40, "additive": 40}
+
+#: The same for each function in a group's conditional means. On fewer, the high powers fit the
+#: outermost samples, and their slopes there add to the transfer's scatter.
 _CONDITIONAL_SAMPLES = 20
 
 LONGEST_MEMORY = 16

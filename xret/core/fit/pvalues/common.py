@@ -10,7 +10,8 @@ from scipy.special import chdtrc, erfc
 from xret.core.engine import BLOCKS, Samples, inverse, whitener
 from xret.core.terms import Array
 
-#: The least share of a sample's noise that is taken to be left in its residual.
+#: The least share of a sample's noise that is taken to be left in its residual. A fit passes
+#: exactly through a lone spike in one of its columns, and restoring that would divide 0 by 0.
 _LEAST_LEFT = 0.1
 
 
@@ -62,7 +63,8 @@ def lagged_covariance(samples: Samples, values: Array) -> Array:
     allowed to raise a p-value.
     """
     lagged, n = samples.sampling_covariance(values, samples.previous(values)), samples.count
-    unseen = (n - 1) / np.maximum(n - BLOCKS, n / 2)  # the pairs that straddle two blocks
+    # Of the n − 1 pairs of neighbours, the sum lacks those that straddle two blocks.
+    unseen = (n - 1) / np.maximum(n - BLOCKS, n / 2)
     return unseen * (lagged + lagged.mT)
 
 
@@ -96,7 +98,8 @@ def joint_pvalue(
     nonlinear columns are large, and over many correlations the shortfall adds up. So each sample is
     restored to its full size. `inflation` is any further factor on the correlations' variance.
     That variance is at least the share `least_variance` of its value for steady noise, since series
-    of rare events that never coincide give products near zero.
+    of rare events that never coincide give products near zero. With `overlap`, adjacent residuals
+    share noise, and the covariance of adjacent products is added to it.
     """
     u, r = (
         np.einsum("...ij,...j->...i", whitener(samples.mean_product(each, each)), each)

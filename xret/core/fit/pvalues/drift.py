@@ -36,7 +36,8 @@ def _slowness_cost(plan: Plan, target_size: int) -> int:
     """Two slow series seem related more often than their length suggests.
 
     In simulations of unrelated red noise the statistic grows by about their shared memory over the
-    length, this many times. It doubles at most, for random walks.
+    length, this many times: once for each slow series in the fit, and three times for each variable
+    of a target that is a group. It doubles at most, for random walks.
     """
     # The second part is small for a link between variables, which is left without it.
     return min(len(plan.state), 10) + 3 * target_size * plan.has_groups

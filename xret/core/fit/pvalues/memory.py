@@ -70,6 +70,7 @@ def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -
                 variance = variance + lagged_covariance(samples, columns * residuals)
                 statistic = np.clip(squared_distance(score, variance), 0, statistic)
             tested = (np.linalg.diagonal(variance) > 0).sum(axis=1)
+            # The variance is from residuals, which are smaller than the noise.
             one, both = (
                 chi_squared_tail(q, statistic / regression.absorbed_noise_gain) for q in (1, 2)
             )
