@@ -49,7 +49,7 @@ def overview(results: xr.Dataset) -> Figure:
 def observations(results: xr.Dataset) -> Figure:
     lengths = results.length.values
     title = "False links on series like observations; the aim is shaded"
-    size = (3 + 3 * len(lengths), 5.5)
+    size = (3 + 3 * len(lengths), 6.5)
     figure, (axes,) = canvas(title, size, 1, len(lengths), sharey=True)
     rows = np.arange(results.sizes["record"])
     for ax, length in zip(axes, lengths, strict=True):

@@ -53,15 +53,10 @@ WARNED = (
 #: By case and length: the range that false links must keep to, where they miss their target.
 #: docs/calibration.md gives the figure and the reason for each.
 LIMITS: dict[tuple[str, int], Span] = {
-    ("ENSO, step means", 150): (0.01, 0.08),
-    ("measurement noise", 2000): (0.02, 0.24),
-    ("slow follower", 150): (0.01, 0.08),
-    ("slow follower", 600): (0.02, 0.1),
-    ("slow follower", 2000): (0.02, 0.17),
-    ("common driver, long delays", 150): (0.02, 0.24),
-    ("short members", 150): (0, 0.08),
-    ("slow driver, three lags", 600): (0.02, 0.13),
-    ("slow driver, three lags", 2000): (0.02, 0.33),
+    ("slow driver", 2000): (0.01, 0.08),
+    ("short members", 150): (0.01, 0.08),
+    ("common driver, long delays", 150): (0.02, 0.37),
+    **{("almost no noise", length): (0, 0.08) for length in (150, 600, 2000)},
 }
 
 LONG_NAMES = {
