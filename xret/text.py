@@ -51,3 +51,21 @@ def listing(names: Iterable[object], last: str = "and", most: int = 6) -> str:
     if len(quoted) > most:
         quoted[most:] = [f"{len(quoted) - most} more"]
     return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    """A number of things.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def in_plural(step: str) -> str:
+    """Turn a step as results record it into a part of a sentence.
+
+    >>> in_plural("10 day"), in_plural("1 month"), in_plural("0.5")
+    ('10 days', '1 month', '0.5')
+    """
+    return re.sub(r"^(?!1 )\S+ (second|minute|hour|day|month|year)$", r"\g<0>s", step)

@@ -62,6 +62,7 @@ def test_bin_brings_uneven_years_to_the_months_of_an_index(run, refused):
     assert flag.strip() == "--bin month"
     assert flag.strip() in refused(f"transfer mass.txt in.csv {LINEAR}")
     assert "72 times from 1990-01-01" in run(f"inspect mass.txt in.csv {flag}").out.split("Tog")[1]
+    assert "no regular step" not in run(f"inspect mass.txt {flag}").out
     run(f"transfer mass.txt in.csv {flag} {LINEAR}")
     expected = xr.Dataset({"x": ("time", X), "y": ("time", Y)}).ret.transfer(method="linear")
     np.testing.assert_allclose(xret.open_dataset("out.nc").transfer, expected.transfer)

@@ -211,7 +211,7 @@ def test_identical_overlap_collapses(tmp_path):
     write(tmp_path / "b.nc", [1, 2, 3], values=[np.nan, 2, 3])
     ds = xret.open_dataset(tmp_path / "*.nc")
     assert_array_equal(ds.x, [0, np.nan, 2, 3])
-    assert "2 repeated step(s)" in ds.time.attrs["xret_inferred"]
+    assert "2 repeated steps" in ds.time.attrs["xret_inferred"]
 
 
 def test_differing_overlap_raises_with_the_date_and_the_cure(tmp_path):

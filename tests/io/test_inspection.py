@@ -178,3 +178,15 @@ def test_the_step_of_a_file_that_repeats_a_time(tmp_path):
     assert "a step of 2, with none absent" in lines
     assert "overlap='mean'" in lines[-1]
     assert_array_equal(xret.open_dataset(tmp_path / "a.nc", overlap="mean").sst[:, 0], [0, 1.5, 3])
+
+
+def test_a_slash_in_a_heading_and_a_step_of_several_days(inspect):
+    lines = shown(inspect("date,wind(m/s)\n2000-01-01,1\n2000-01-08,2\n2000-01-15,4\n"))
+    assert "a step of 7 days, with none absent" in lines
+    assert any(line.startswith("'/' in a heading written as '_'") for line in lines)
+
+
+def test_no_advice_spells_names_before_the_encoding_is_known(inspect):
+    content = "date,気温,風速\n2000-01,1.5,8.5\n2000-02,2.5,8.5\n".encode("cp932")
+    assert "columns=" not in str(inspect(content))
+    assert "pass columns=['気温']" in str(inspect(content, encoding="cp932"))

@@ -156,3 +156,9 @@ def test_overwriting_keeps_the_permissions(tmp_path, mode):
     with atomic_output(path, overwrite=True) as temporary:
         temporary.write_text("new")
     assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", mode)
+
+
+def test_a_name_that_netcdf_refuses_is_explained(tmp_path):
+    with pytest.raises(XretError, match="Rename any series"):
+        write_netcdf(xr.Dataset({"x ": 1.0}), tmp_path / "out.nc", overwrite=False)
+    assert not list(tmp_path.iterdir())

@@ -58,7 +58,7 @@ def test_files_are_resampled_as_they_open(tmp_path):
 
 
 def test_periods_of_unknown_start_are_refused():
-    with pytest.raises(xret.XretError, match="periods of 3 month begin"):
+    with pytest.raises(xret.XretError, match="periods of 3 months begin"):
         xret.merge(noise("a", "D"), noise("b", "QS"), resample=True)
 
 

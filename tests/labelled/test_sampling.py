@@ -214,3 +214,9 @@ def test_a_coupling_at_lag_3():
     rate = found(coupled(np.full(1200, 0.5), lag=3), lags=[0, 1, 3], drift=1, diffusion=0)
     assert rate.sel(lag=3) > 0.95
     assert rate.sel(lag=[0, 1]).mean() < 0.08
+
+
+def test_a_dimension_of_length_zero_is_named():
+    ds = xr.Dataset({name: (("time", "lat"), np.zeros((100, 0))) for name in "xy"})
+    with pytest.warns(xret.XretWarning, match="'lat' has length 0"):
+        assert ds.ret.transfer().sizes["lat"] == 0

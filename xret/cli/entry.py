@@ -96,11 +96,6 @@ def _outside_cause(error: Exception) -> str | None:
     """A message for a fault of the machine or of a file. A fault of ours keeps its traceback."""
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer --threads, a smaller --region or a longer --stride."
-    if isinstance(error, RuntimeError) and str(error).startswith("NetCDF:"):
-        return (
-            f"An input could not be read to its end ({error}). It is damaged, or it changed "
-            "meanwhile: download or write it again."
-        )
     if isinstance(error, OSError):
         return f"{error.strerror or error}" + (f": {error.filename}" if error.filename else ".")
     return None

@@ -70,12 +70,17 @@ def write_netcdf(
             ds = ds.compute()
         try:
             ds.to_netcdf(temporary, engine="netcdf4")
-        except (OSError, RuntimeError):
+        except (OSError, RuntimeError) as error:
             # HDF5 reports a full disk as "HDF error" or "Permission denied". A write of
             # our own raises the system's true reason, if that is it.
             with temporary.open("ab") as file:
                 file.write(bytes(2**20))
                 os.fsync(file.fileno())
+            if str(error).startswith("NetCDF:"):
+                raise XretError(
+                    f"Cannot write {path} ({error}). Rename any series whose name NetCDF does not "
+                    "allow, or choose another folder."
+                ) from error
             raise
 
 

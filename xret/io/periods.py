@@ -10,6 +10,7 @@ from xret.io.intervals import in_own_periods
 from xret.series.means import period_means
 from xret.series.values import as_numbers
 from xret.series.variables import find_series
+from xret.text import in_plural
 from xret.time.ages import read_age
 from xret.time.axis import TimeAxis, read_axis
 from xret.time.conventions import as_dates
@@ -112,7 +113,7 @@ def _averaged(ds: xr.Dataset, dim: Hashable, axis: TimeAxis, periods: Periods) -
     ds = as_numbers(ds, names, dim).isel({dim: axis.order})
     attrs = {key: ds[dim].attrs[key] for key in ("long_name", "axis") if key in ds[dim].attrs}
     averaged = ds.drop_dims([dim]).assign_coords({dim: (dim, periods.starts, attrs)})
-    note = f"steps of {axis.step} averaged over each {periods.name}"
+    note = f"steps of {in_plural(axis.step)} averaged over each {periods.name}"
     for name in names:
         variable = in_own_periods(ds.variables[name], dim, axis, periods)
         averaged[name] = period_means(variable, dim, periods.first_rows, periods.fewest, note)

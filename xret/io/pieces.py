@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xret.errors import XretError, add_note
 from xret.io.grids import as_slice, conform
 from xret.series.means import mean_of_repeats
+from xret.text import counted
 from xret.time.dates import GREGORIAN, label
 from xret.time.stamps import read_stamps
 
@@ -41,7 +42,7 @@ def join(
             stamp = label(whole[dim].values[earlier[i]])
             raise _differing(name, stamp, files[origin[earlier[i]]], files[origin[later[i]]])
         kept = f"the {overlap} copy" if overlap else "one of the identical copies"
-        add_note(whole[dim].attrs, f"{again.size} repeated step(s): kept {kept}")
+        add_note(whole[dim].attrs, f"{counted(again.size, 'repeated step')}: kept {kept}")
         order = np.delete(order, again if overlap == "last" else again + 1)
     return _take(whole, dim, order)
 

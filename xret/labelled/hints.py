@@ -32,6 +32,14 @@ def hint_at_constants(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
         warn(f"{name!r} {what}, so nothing can be estimated with it. Leave it out of variables.")
 
 
+def hint_at_no_cells(cells: Mapping[Hashable, int]) -> None:
+    for dim in (dim for dim, size in cells.items() if not size):
+        warn(
+            f"{dim!r} has length 0, so the result is empty. Check the selection along it: a slice "
+            "must run in the order of the coordinate, which for latitudes may be north to south."
+        )
+
+
 def _varies(values: np.ndarray) -> bool:
     return bool(np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None))
 

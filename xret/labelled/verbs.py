@@ -14,6 +14,7 @@ from xret.labelled.groups import grouped_state
 from xret.labelled.hints import (
     hint_at_constants,
     hint_at_means,
+    hint_at_no_cells,
     hint_at_snapshots,
     hint_at_unused,
     naming_unused,
@@ -47,6 +48,7 @@ def run(
     plan = make_plan(ds, verb, state, sampling, options, given)
     coords = coordinates(ds, plan, state, sampling, options)
     hint_at_unused(state.left_out, options.where)
+    hint_at_no_cells(sampling.cells)
     if METHODS[plan.method].fits:
         hint_at_constants(ds, state.names)
         hint_at_interpolation(ds, state.names, dim)

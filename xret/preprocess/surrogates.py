@@ -20,6 +20,7 @@ from xret.preprocess import driven, phases
 from xret.series.record import Record
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED
+from xret.text import counted
 
 _DIM = "surrogate"
 _KINDS = ("driven", "phase")
@@ -87,7 +88,8 @@ def _steps(record: Record, kind: str, others: int) -> np.ndarray:
     if ds.sizes[dim] < fewest:
         raise XretError(
             f"{dim!r} has {ds.sizes[dim]} steps, and {kind} surrogates need {fewest}"
-            + (f" to follow {others} other variable(s). Keep fewer, or use" if others else ". Use")
+            + f" to follow {counted(others, 'other variable')}" * bool(others)
+            + (". Keep fewer, or use" if others else ". Use")
             + " a longer period."
         )
     # Giving a step takes the rows of an irregular axis as consecutive, as the verbs then must.

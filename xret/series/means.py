@@ -10,6 +10,7 @@ from xret.errors import add_note
 from xret.fills import without_fills
 from xret.series.values import as_numbers
 from xret.series.variables import PICKED, find_series
+from xret.text import counted
 
 
 def mean_of_repeats(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
@@ -22,7 +23,7 @@ def mean_of_repeats(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
     names = list(dict.fromkeys([*find_series(ds, dim), *floats]))
     numbers = as_numbers(ds, names, dim).variables
     once = ds.drop_vars(names).isel({dim: first}).copy()
-    add_note(once[dim].attrs, f"{time.size - first.size} repeated step(s): kept the mean")
+    add_note(once[dim].attrs, f"{counted(time.size - first.size, 'repeated step')}: kept the mean")
     means = {name: run_means(numbers[name], dim, first) for name in names}
     for name in names:  # what xret has noted of the steps still holds
         noted = {key: value for key, value in ds[name].encoding.items() if key.startswith("xret")}

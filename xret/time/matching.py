@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xret.errors import XretError, warn
+from xret.text import in_plural
 from xret.time.axis import TimeAxis
 from xret.time.calendars import DAY, FIXED_UNITS, SECOND, Calendar
 from xret.time.composites import Composite, composites_near
@@ -93,8 +94,8 @@ def coarser_periods(axes: Sequence[TimeAxis], labels: Sequence[str]) -> list[Per
     finer = [axis.grid.mean_ticks < 0.9 * coarse.grid.mean_ticks for axis in axes]
     if any(finer) and coarse.dt != 1 and _composite(coarse) is None:
         raise XretError(
-            f"The stamps of {label} do not say where its periods of {coarse.step} begin, so "
-            "nothing can be averaged over them. Do that yourself, with ds.resample."
+            f"The stamps of {label} do not say where its periods of {in_plural(coarse.step)} "
+            "begin, so nothing can be averaged over them. Do that yourself, with ds.resample."
         )
     return [
         _periods(axis, coarse) if fine else None for axis, fine in zip(axes, finer, strict=True)
@@ -157,7 +158,8 @@ def _check_comparable(a: TimeAxis, b: TimeAxis, first: str, second: str, dim: Ha
             if coarse.grid.composite is None:
                 cure += f" or ds.resample({dim}={rule!r}).mean()"
         raise XretError(
-            f"The frequencies differ: {first} has a step of {a.step} and {second} of {b.step}. "
+            f"The frequencies differ: {first} has a step of {in_plural(a.step)} and {second} of "
+            f"{in_plural(b.step)}. "
             f"xret never interpolates. {cure}."
         )
     calendars = {_calendar(a), _calendar(b)}
@@ -202,7 +204,7 @@ def _nothing_shared(
             "series go together in xret.open_dataset([...])."
         )
     return (
-        f"The steps of {axes[0].step} never coincide: {spans}. xret never interpolates. If they "
-        "mean the same periods, shift one's stamps with assign_coords; or average both to a "
-        "longer step with ds.resample."
+        f"The steps of {in_plural(axes[0].step)} never coincide: {spans}. xret never "
+        "interpolates. If they mean the same periods, shift one's stamps with assign_coords; or "
+        "average both to a longer step with ds.resample."
     )

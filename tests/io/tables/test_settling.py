@@ -231,6 +231,20 @@ def test_a_row_for_each_month_and_a_column_for_each_day(read, head, stamp, fille
     assert_array_equal(ds["index"], np.arange(1, 92))
 
 
+@pytest.mark.parametrize("filler", [np.nan, -999])
+def test_a_row_for_each_day_and_a_column_for_each_month(read, filler):
+    days = pd.date_range("1991-01-01", "1992-12-31")
+    values = pd.Series(np.arange(1, 732), [days.year, days.day, days.strftime("%b")])
+    frame = values.unstack(fill_value=filler)[days.strftime("%b").unique()]
+    frame.index.names = ["year", "day"]
+    ds = read(frame.to_csv())
+    assert_array_equal(ds.time, days)
+    assert_array_equal(ds.to_dataarray(), [np.arange(1, 732)])
+    frame.loc[(1991, 31), ["Apr", "Jun"]] = 1, 2
+    with pytest.raises(XretError, match="days that do not exist"):
+        read(frame.to_csv())
+
+
 def test_31_members_are_no_days(read):
     months = pd.date_range("1990", periods=6, freq="MS", name="date")
     frame = pd.DataFrame(np.round(RANDOM.normal(size=(6, 31)), 2), months, range(1, 32))

@@ -14,7 +14,7 @@ from xret.cli.summary.causes import Causes
 from xret.core.replicates import REPLICATE
 from xret.results.links import LINK_DIMS, own_past, season_dims
 from xret.results.significance import TESTS, default_test, significant
-from xret.text import aligned, printable
+from xret.text import aligned, in_plural, printable
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
 _ROWS = 20
@@ -91,7 +91,7 @@ def _heading(result: xr.Dataset) -> str:
         settings = [f"Method {attrs['xret_method']}, in continuous time from {printable(observed)}"]
     if str(attrs.get("xret_memory", "none")) not in ("none", "0"):
         settings.append(f"memory {attrs['xret_memory']}")
-    heading = ", ".join([*settings, f"step {attrs['xret_step']}", f"{samples} samples."])
+    heading = ", ".join([*settings, f"step {in_plural(attrs['xret_step'])}", f"{samples} samples."])
     inferred = attrs.get("xret_inferred", "none")
     return heading if inferred in ("none", "") else f"{heading}\nInferred: {inferred}"
 

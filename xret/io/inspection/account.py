@@ -37,6 +37,8 @@ class Account:
     refusal: str | None = None
     #: The series that allow no estimate, each with the reason.
     useless: dict[str, str] = field(default_factory=dict)
+    #: Whether the names may be misspelt, so that advice should not ask anyone to type them.
+    encoding_is_open: bool = False
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -99,6 +101,7 @@ class Account:
         shown = [key for key in (*_TEXTS, *_NUMBERS) if any(row.get(key) for row in self.series)]
         rows = [shown, *([row.get(key, "") for key in shown] for row in self.series)]
         table = aligned(rows, len(set(shown) & set(_TEXTS))) if self.series else []
+        doubts = [_without_names(each) if self.encoding_is_open else each for each in self.doubts]
         sections = {
             "Time": self.time,
             "Dimensions": self.dimensions,
@@ -107,7 +110,7 @@ class Account:
             "Contents": self.contents,
             "Left out": self.left_out,
             "Inferred": self.notes,
-            "Doubts": [f"- {reword(_sentence(doubt, self.title))}" for doubt in self.doubts],
+            "Doubts": [f"- {reword(_sentence(doubt, self.title))}" for doubt in doubts],
             "Refused": [reword(_sentence(self.refusal, self.title))] if self.refusal else [],
         }
         lines = [self.title]
@@ -120,6 +123,13 @@ def number(value: Any) -> str:
     """Spell a value with the digits that a file would have given it."""
     text = str(value).removesuffix(".0")
     return text if len(text) <= 12 else f"{value:.7g}"
+
+
+def _without_names(doubt: str) -> str:
+    advice = re.search(r"To read [\w ]+, pass columns=.*", doubt)
+    if advice is None or advice[0].isascii():
+        return doubt
+    return doubt.replace(advice[0], "Give the encoding first, to see the names to choose from.")
 
 
 def _sentence(text: str, title: str) -> str:

@@ -8,9 +8,12 @@ import xarray as xr
 from xret.errors import XretError
 from xret.io.inspection.account import Account
 from xret.preprocess.binning import Step, steps_of
+from xret.text import counted, in_plural
 from xret.time.axis import fitting_step, read_axis
 from xret.time.dates import label
 from xret.time.stamps import Stamps, read_stamps
+
+NO_STEP = "no regular step"
 
 
 def describe_time(account: Account, ds: xr.Dataset, dim: Hashable, advise: bool = True) -> None:
@@ -29,7 +32,7 @@ def describe_time(account: Account, ds: xr.Dataset, dim: Hashable, advise: bool 
     rows = np.sort(np.unique(stamps.numbers, return_index=True)[1])
     count, distinct = stamps.numbers.size, rows.size
     repeats = f", of which {count - distinct:,} repeat an earlier one" * (distinct < count)
-    account.time.append(f"{count:,} time{'s' * (count > 1)} from {first} to {last}{repeats}")
+    account.time.append(f"{counted(count, 'time')} from {first} to {last}{repeats}")
     account.time.append(_kind(stamps))
     if distinct < 2:
         return
@@ -39,13 +42,14 @@ def describe_time(account: Account, ds: xr.Dataset, dim: Hashable, advise: bool 
     try:
         axis = read_axis(ds.isel({dim: rows}), dim)
     except XretError as error:
-        account.time.append("no regular step")
+        account.time.append(NO_STEP)
         is_text = stamps.variable.dtype.kind in "US"
         if advise:
             account.doubts.append(str(error) if is_text else _bin(stamps))
         return
     absent = int(axis.position[-1]) + 1 - distinct
-    account.time.append(f"a step of {axis.step}, with {f'{absent:,}' if absent else 'none'} absent")
+    lacking = f"{absent:,}" if absent else "none"
+    account.time.append(f"a step of {in_plural(axis.step)}, with {lacking} absent")
 
 
 def _stamp(stamps: Stamps, row: int | np.integer) -> str:
@@ -78,6 +82,6 @@ def _bin(stamps: Stamps) -> str:
         return advice
     a, b = np.flatnonzero(number == np.argmax(counts > 1))[:2]
     return (
-        f"{advice} In {(counts > 1).sum():,} step(s), times such as {_stamp(stamps, a)} and "
-        f"{_stamp(stamps, b)} are averaged together."
+        f"{advice} In {counted(int((counts > 1).sum()), 'step')}, times such as "
+        f"{_stamp(stamps, a)} and {_stamp(stamps, b)} are averaged together."
     )

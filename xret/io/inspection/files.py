@@ -11,7 +11,7 @@ import xarray as xr
 from xret.errors import XretError
 from xret.io.combine import merge_labelled
 from xret.io.inspection.account import Account
-from xret.io.inspection.axis import describe_time
+from xret.io.inspection.axis import NO_STEP, describe_time
 from xret.io.inspection.grid import describe_grid
 from xret.io.inspection.table import describe_table
 from xret.io.intervals import dated_by_intervals
@@ -94,6 +94,9 @@ def inspect_groups(
         accounts += [_of_file(file, options, alone, is_single, not step, seen) for file in files]
     if any(account.refusal for account in accounts):
         return accounts
+    for account in accounts if step else ():
+        binned = f"uneven as they stand, and averaged by {step} below"
+        account.time = [binned if line == NO_STEP else line for line in account.time]
     are_picked = any(options.get("columns") for options, _ in groups)
     whole = Account(("Together" if not is_single else "The file") + f", by {step}" * bool(step))
     is_all_said = is_single and not step

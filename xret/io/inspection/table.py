@@ -91,6 +91,8 @@ def _series(account: Account, reading: Reading, ds: xr.Dataset) -> None:
         variable = ds.variables[renamed[old]]
         column = _ranges("", [i + 1 for i in positions])
         account.add_series(renamed[old], variable, variable.values.ravel(), column=column)
+        if "/" in reading.headings[positions[0]] and "/" in variable.attrs.get("long_name", ""):
+            account.notes.append("'/' in a heading written as '_', as NetCDF needs for a name")
     # A real 9.9 deserves no line.
     striking = [m for m in reading.markers if m.verdict != "real" or not 0 < m.marker < 99]
     account.markers += [f"{each}: {_VERDICTS[each.verdict]}" for each in striking]
@@ -217,6 +219,7 @@ def _offer_encodings(account: Account, reading: Reading) -> None:
     for line, encoding in spellings.items():
         start = max(next((i for i, each in enumerate(line) if not each.isascii()), 0) - 10, 0)
         offers.append(f"With encoding={encoding!r}, line {at + 1} has {line[start:][:30]!r}.")
+    account.encoding_is_open = True
     # These come first, since all other advice spells the names in the encoding that was guessed.
     asked = [doubt for doubt in account.doubts if "cp1252" in doubt]
     account.doubts[:0] = [*asked, *offers]

@@ -1,4 +1,4 @@
-"""Recognise a table that has a row for each month, and a column for each day."""
+"""Recognise a table that has a row for each month, and a column for each day, or the reverse."""
 
 import re
 from typing import Any
@@ -10,6 +10,12 @@ from numpy.typing import NDArray
 from xret.errors import XretError
 from xret.io.tables.parsing.remarks import Remarks
 from xret.time import dates
+from xret.time.grammar import read_month
+
+_NO_SUCH_DAYS = (
+    "it is a table of days by months, but has several values for days that do not exist, such as "
+    "31 April. Blank those; or if the columns are series, name them with columns=."
+)
 
 
 def day_columns(
@@ -25,8 +31,7 @@ def day_columns(
     in_order = [int(match[2]) for match in numbered.values()] in ([], list(range(1, 32)))
     if len(columns) != 31 or not in_order or months.dtype.kind not in "MO":
         return None
-    stamps = pd.DatetimeIndex(months) if months.dtype.kind == "M" else months
-    year, month, day = np.array([(each.year, each.month, each.day) for each in stamps]).T
+    year, month, day = _fields(months)
     if (day != 1).any():
         return None
     exists = np.arange(31) < dates.days_in_month(year, month)[:, None]
@@ -34,13 +39,38 @@ def day_columns(
     fillers = np.unique(beyond[~np.isnan(beyond)])
     says_day = any(match[1] in ("d", "day") for match in numbered.values())
     if fillers.size > 1 and says_day:
-        raise XretError(
-            "it has a column for each day, but several values for days that do not exist, such as "
-            "31 April. Blank those; or if the columns are series, name them with columns=."
-        )
+        raise XretError(_NO_SUCH_DAYS)
     if fillers.size > 1 or not (beyond.size or says_day):
         remarks.notes.append("the 31 columns read as series, since no month ends before the last")
         return None
     rows, days = np.nonzero(exists)
     remarks.notes.append("31 numbers a month read as its days")
     return columns, exists, dates.from_fields(year[rows], month[rows], days + 1)
+
+
+def day_rows(
+    series: dict[int, NDArray[Any]], names: list[str], times: NDArray[Any], remarks: Remarks
+) -> tuple[list[int], NDArray[Any], NDArray[Any]] | None:
+    """As `day_columns`, for a row for each year and day, and a column for each month.
+
+    With no month in the rows, their `times` have all come out in January.
+    """
+    columns = [i for i in series if (label := read_month(names[i])) and not label[1]]
+    in_order = [read_month(names[i]) for i in columns] == [(month, 0) for month in range(1, 13)]
+    if not in_order or times.dtype.kind not in "MO":
+        return None
+    year, month, day = _fields(times)
+    if (month != 1).any():
+        return None
+    exists = day[:, None] <= dates.days_in_month(year[:, None], np.arange(1, 13))
+    beyond = np.column_stack([series[i] for i in columns])[~exists]
+    if np.unique(beyond[~np.isnan(beyond)]).size > 1:
+        raise XretError(_NO_SUCH_DAYS)
+    rows, months = np.nonzero(exists)
+    remarks.notes.append("12 numbers for a year and a day read as that day of each month")
+    return columns, exists, dates.from_fields(year[rows], months + 1, day[rows])
+
+
+def _fields(times: NDArray[Any]) -> NDArray[Any]:
+    stamps = pd.DatetimeIndex(times) if times.dtype.kind == "M" else times
+    return np.array([(each.year, each.month, each.day) for each in stamps]).T

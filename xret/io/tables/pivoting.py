@@ -20,6 +20,7 @@ from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.row_times import RowTimes
 from xret.io.tables.spelling import headings
 from xret.io.tables.spelling.numbers import roughly
+from xret.text import counted
 from xret.time.ages import read_age
 
 
@@ -183,7 +184,7 @@ def _check_repeats(
         a, b = series.values[earlier], series.values[later]
         differs |= (a != b) & ~(np.isnan(a) & np.isnan(b))
     if not differs.any():
-        remarks.notes.append(f"{again.size} exactly repeated step(s) kept once")
+        remarks.notes.append(f"{counted(again.size, 'exactly repeated step')} kept once")
         return
     first, second = earlier[differs][0], later[differs][0]
     cure = (
@@ -201,7 +202,7 @@ def _check_repeats(
             f"{records.line_numbers[second]}, with different values. {choose * (not more)}{cure}"
         )
     if overlap != "mean":
-        remarks.notes.append(f"{again.size} repeated step(s): kept the {overlap} copy")
+        remarks.notes.append(f"{counted(again.size, 'repeated step')}: kept the {overlap} copy")
     if more or again.size > max(2, len(place) / 10):
         remarks.warnings.append(
             f"{again.size} of {len(place)} rows repeat a time, and overlap={overlap!r} made one "

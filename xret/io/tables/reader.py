@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xret.errors import SEE_INSPECT, XretError, add_note, warn
 from xret.io.markers import Found, Missing, inferences, notes_on, question
 from xret.io.tables.choosing import choose_table
-from xret.io.tables.day_columns import day_columns
+from xret.io.tables.day_columns import day_columns, day_rows
 from xret.io.tables.missing import declared_markers, mask_markers
 from xret.io.tables.month_columns import month_columns
 from xret.io.tables.naming import Named, describe, name_series
@@ -23,10 +23,10 @@ from xret.io.tables.parsing.rows import Table
 from xret.io.tables.pivoting import Records, arrange, coordinate_name
 from xret.io.tables.row_times import RowTimes, read_times
 from xret.io.tables.series import LeftOut, left_out, may_be_no_series, note_on
-from xret.io.tables.spelling.headings import find_column
+from xret.io.tables.spelling.headings import find_column, role_of
 from xret.io.tables.spelling.numbers import find_decimal, has_dressed_numbers, to_numbers
 from xret.series.means import mean_of_repeats
-from xret.text import listing
+from xret.text import counted, listing
 from xret.time import dates
 
 
@@ -115,8 +115,8 @@ class Reading:
             return  # the columns are months or days
         if guessed := [i for i, why in unused.items() if why.is_guess]:
             warnings.append(
-                f"column(s) {listing(self.called[i] for i in guessed)} seem to hold codes or "
-                "counts, and were left out. To read them too, pass "
+                f"the fields of {listing(self.called[i] for i in guessed)} seem to hold codes "
+                "or counts, and were left out. To read them too, pass "
                 f"columns={[names[i][0] for i in sorted(kept + guessed)]}."
             )
         coded = [i for i in kept if may_be_no_series(self.headings[i], self.columns[i])]
@@ -131,8 +131,9 @@ class Reading:
         if table.strays:
             line = table.sheet.lines[table.strays[0] - 1]
             remarks.warnings.append(
-                f"{len(table.strays)} line(s) with numbers fit no row and were left out. First, "
-                f"line {table.strays[0]}: {line.strip()[:60]!r}. If it is data, correct it."
+                f"the numbers on {counted(len(table.strays), 'line')} fit no row and were left "
+                f"out. First, line {table.strays[0]}: {line.strip()[:60]!r}. If it is data, "
+                "correct it."
             )
         found = list(table.sheet.headings) or column_headings(table, len(self.columns))
         headings = found or [""] * len(self.columns)
@@ -200,7 +201,9 @@ class Reading:
         """If the columns are months or days, give them, their cells that count, and the times."""
         times, is_psl = self.times, bool(self.table.years)
         if times.years is None:
-            days = day_columns(numbers, self.headings, times.time, self.remarks)
+            roles = {role_of(self.headings[i]) for i in times.used}
+            read = day_rows if roles == {"year", "day"} else day_columns
+            days = read(numbers, self.headings, times.time, self.remarks)
             return days and (days[0], days[1], replace(times, time=days[2]))
         if not (months := month_columns(numbers, self.headings, is_psl, self.remarks)):
             return None

@@ -8,6 +8,7 @@ from xret.io.tables.parsing.fields import WHITESPACE
 from xret.io.tables.parsing.remarks import Remarks
 from xret.io.tables.parsing.rows import Table
 from xret.io.tables.spelling.numbers import BLANK, is_number
+from xret.text import counted
 from xret.time.grammar import read_month
 
 
@@ -25,8 +26,8 @@ def to_columns(table: Table, remarks: Remarks) -> list[list[str]]:
     # The year in progress is short as a rule, and fixed widths show which entry is absent.
     if short and (width != 13 or short != table.line_numbers[-1:]) and edges is None:
         remarks.warnings.append(
-            f"{len(short)} row(s) have fewer than {width} fields, and their last values were "
-            f"taken as missing. Check line {short[0]}."
+            f"there are fewer than {width} fields in {counted(len(short), 'row')}, whose last "
+            f"values were taken as missing. Check line {short[0]}."
         )
     return [list(column) for column in zip(*rows, strict=True)]
 
