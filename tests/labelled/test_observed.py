@@ -154,7 +154,7 @@ def test_a_delay_is_flagged_since_the_model_cannot_hold_it(means):
 
 
 def test_a_search_that_does_not_end_gives_a_flag_and_no_number(means, monkeypatch):
-    monkeypatch.setattr(scoring, "_MOST_STEPS", 1)
+    monkeypatch.setattr(scoring, "_TOLERANCES", [1e-9])
     found = means.isel(run=0).ret.transfer(**MEANS)
     assert (found.flag == 16384).all()
     assert found[["transfer", "effect", "stderr"]].to_array().isnull().all()

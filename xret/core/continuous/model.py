@@ -71,19 +71,23 @@ def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float
     widths are the narrowest that left the made cases of the calibration within 12% of the truth.
     """
     carried, left = np.nan_to_num(carried), np.fmax(left, 1e-12)
-    n, memory = left.shape[1], np.linalg.diagonal(carried)
+    # Beside other variables a coefficient can pass 1, so what is left bounds the memory too.
+    most = np.sqrt(1 - left.clip(1e-4, 0.99))
+    n, memory = left.shape[1], np.linalg.diagonal(carried).clip(0.1, most)
     one, (i, k) = np.eye(n), np.triu_indices(n)
-    pace = -1.3 * np.log(memory.clip(0.1, 0.98)) / spacing
+    pace = -1.3 * np.log(memory) / spacing
     damping, variance = _alone(memory, is_mean)
-    damping, memory = damping / spacing, memory.clip(0.1, 0.99)
+    damping = damping / spacing
     noise = 2 * damping * variance * left / (1 - memory**2)
     # The search starts where a lasting change has the same response as in the regression.
     drift = damping[..., None] * np.where(one, -1, carried / (1 - memory[..., None]))
-    is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.001
+    is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.01 * damping.min(axis=1)
     drift = np.where(is_stable[:, None, None], drift, drift * one)
     links = 0.5 * np.maximum(pace, 0.3)[:, :, None]
     shared = np.sqrt(noise[:, i] * noise[:, k])
     forcing = 0.3 * np.maximum(pace, 0.5) ** 2
+    # Feedback through a fast companion mimics damping, so a slow variable can be allowed little.
+    feedback = np.minimum(3 * pace**1.5, 0.1)
     each = np.ones_like(pace)
 
     def joined(a: Array, g: Array, *others: Array | float) -> Array:
@@ -93,19 +97,19 @@ def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float
     return Prior(
         mean=joined(0 * one, 0 * shared, 0, 0.3, 0, 0),
         spread=joined(
-            np.where(one, 3, links), np.where(i == k, 100, 0.15 * shared), 0.07, 0.3, 0.1, forcing
+            np.where(one, 3, links), np.where(i == k, 100, 0.15 * shared), 0.07, 0.3, feedback, forcing
         ),
         least=joined(one - np.inf, np.where(i == k, 0, -np.inf), 0, 0.01, -np.inf, 0),
-        start=joined(drift, (i == k) * shared, 0, 0.3, 0.001, 0.001 * noise),
+        start=joined(drift, (i == k) * shared, 0, 0.3, 0.01 * feedback, 0.001 * noise),
     )
 
 
 def _alone(memory: Array, is_mean: Array) -> tuple[Array, Array]:
     """The damping and the variance of a lone red noise that is seen with this memory."""
-    rates = np.geomspace(4, 0.01, 60)
+    rates = np.geomspace(4, 1e-4, 100)
     kept = 2 * (rates + np.expm1(-rates)) / rates**2  # of the variance, by a mean over the step
     of_means = (np.expm1(-rates) / rates) ** 2 / kept
-    damping = np.where(is_mean, np.interp(memory, of_means, rates), -np.log(memory.clip(0.1, 0.99)))
+    damping = np.where(is_mean, np.interp(memory, of_means, rates), -np.log(memory))
     return damping, np.where(is_mean, 1 / np.interp(memory, of_means, kept), 1)
 
 

@@ -9,9 +9,9 @@ from xret.core.continuous.model import Prior
 from xret.core.terms import Array
 
 #: The search ends once a full step would gain less than this, in the logarithm of the probability.
-#: The parameters are then within a seventh of a standard error of the best.
-_TOLERANCE = 0.01
-_MOST_STEPS = 100
+#: The parameters are then within a fifth of a standard error of the best. A long search creeps along
+#: a flat ridge, so each step asks for less, down to one standard error at the last.
+_TOLERANCES = np.geomspace(0.02, 0.5, 60)
 
 
 class Likelihood(NamedTuple):
@@ -47,15 +47,17 @@ def maximize(likelihood: Callable[[Array, Array], Likelihood], prior: Prior) -> 
     best = posterior(parameters, np.arange(len(parameters)))
     active = np.flatnonzero(np.isfinite(best.log))
     converged, damping = np.zeros(len(parameters), bool), np.full(len(parameters), 10.0)
-    for _ in range(_MOST_STEPS):
+    for tolerance in _TOLERANCES:
         score, information = best.score[active], best.information[active]
         room = prior.least[active] - parameters[active]
         # Damping by the prior's precision holds back what the data say least about.
         brake = (damping[active, None] * prior.spread[active] ** -2.0)[:, None] * one
+        # Where that has not helped, the whole step is shortened.
+        brake += (damping[active, None, None] / 50 - 1).clip(0) * information
         step = _bounded_step(information + brake, score, room)
         gain = np.vecdot(step, score - np.vecdot(information, step[:, None]) / 2)
         # More damping shortens the step, and that must not pass for the end.
-        is_done = (gain >= 0) & (gain * np.maximum(damping[active], 1) < _TOLERANCE)
+        is_done = (gain >= 0) & (gain * np.maximum(damping[active], 1) < tolerance)
         converged[active[is_done]] = True
         active, step, gain = active[~is_done], step[~is_done], gain[~is_done]
         if not len(active):
