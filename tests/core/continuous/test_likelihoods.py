@@ -12,8 +12,8 @@ from xret.core.continuous.scoring import Likelihood, maximize
 from xret.core.continuous.step_likelihood import autocovariances, step_likelihood
 from xret.core.continuous.tables import DEPTHS, TIMES, tables_of
 
-# A, the upper half of G, and then r, b, c and s.
-PARAMETERS = np.array([-0.4, 0.3, 0.5, -1.8, 1, 0.2, 2, 0.1, 0.05, 0.3, 0.5, 0.1, -0.05, 0.2, 0.1])
+# A, b, c, the upper half of G, r and s.
+PARAMETERS = np.array([-0.4, 0.3, 0.5, -1.8, 0.3, 0.5, 0.1, -0.05, 1, 0.2, 2, 0.1, 0.05, 0.2, 0.1])
 DRIFT = np.array([[-0.4, 0.3, 1, 0], [0.5, -1.8, 0, 1], [-0.1, 0, -0.3, 0], [0, 0.05, 0, -0.5]])
 NOISE = np.array([[1, 0.2, 0, 0], [0.2, 2, 0, 0], [0, 0, 0.2, 0], [0, 0, 0, 0.1]])
 ERRORS = np.array([0.1, 0.05])
@@ -72,7 +72,7 @@ def test_the_step_likelihood_has_the_score_of_its_own_logarithm(is_mean):
     tables = tables_of(rng.standard_normal((1, 2, 200, TIMES)), 1.0 * weights[None])
 
     def at(parameters):
-        return step_likelihood(parameters[None], tables, np.array(is_mean))
+        return step_likelihood(parameters[None], np.array([0]), tables, np.array(is_mean))
 
     expected = slopes_of(lambda parameters: at(parameters).log[0])
     np.testing.assert_allclose(at(PARAMETERS).score[0], expected, rtol=1e-5, atol=1e-5)
@@ -88,7 +88,7 @@ def test_the_step_likelihood_is_the_gaussian_density_of_the_end_given_the_start(
     exact -= multivariate_normal(cov=both[:2, :2]).logpdf(pairs[:, :2]).sum()
     variances = np.diag(both)[:2]  # One typical first value counts too.
     exact -= (np.log(variances) + 1 / variances).sum() / 2
-    found = step_likelihood(PARAMETERS[None], tables, np.array([True, True]))
+    found = step_likelihood(PARAMETERS[None], np.array([0]), tables, np.array([True, True]))
     assert found.log[0] == pytest.approx(exact, rel=1e-3)
 
 

@@ -9,7 +9,7 @@ step is the unit of time.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,10 +48,9 @@ def count_parameters(n: int) -> int:
 
 @cache
 def _places(n: int) -> tuple[Array, Array, Array]:
-    """The slopes of the three matrices. The parameters are A, G's upper half, r, b, c and s."""
+    """The slopes of the three matrices. The parameters are A, b, c, G's upper half, r and s."""
     total, x, h = count_parameters(n), np.arange(n), np.arange(n, 2 * n)
-    a, g, rest = np.split(np.arange(total), [n * n, total - 4 * n])
-    r, b, c, s = rest.reshape(4, n)
+    a, b, c, g, r, s = np.split(np.arange(total), np.cumsum([n * n, n, n, n * (n + 1) // 2, n]))
     drift, noise = np.zeros((2, 2 * n, total, 2 * n))
     errors = np.zeros((n, total, n))
     drift[a // n, a, a % n] = 1
@@ -90,17 +89,22 @@ def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float
     feedback = np.minimum(3 * pace**1.5, 0.1)
     each = np.ones_like(pace)
 
-    def joined(a: Array, g: Array, *others: Array | float) -> Array:
+    def joined(a: Array, b: float, c: Any, g: Any, r: float, s: Any) -> Array:
         a = np.broadcast_to(a, (len(pace), n, n)).reshape(len(pace), -1)
-        return np.hstack([a, np.broadcast_to(g, shared.shape), *(each * v for v in others)])
+        return np.hstack([a, each * b, each * c, np.ones_like(shared) * g, each * r, each * s])
 
     return Prior(
-        mean=joined(0 * one, 0 * shared, 0, 0.3, 0, 0),
+        mean=joined(0 * one, 0.3, 0, 0, 0, 0),
         spread=joined(
-            np.where(one, 3, links), np.where(i == k, 100, 0.15 * shared), 0.07, 0.3, feedback, forcing
+            np.where(one, 3, links),
+            0.3,
+            feedback,
+            np.where(i == k, 100, 0.15 * shared),
+            0.07,
+            forcing,
         ),
-        least=joined(one - np.inf, np.where(i == k, 0, -np.inf), 0, 0.01, -np.inf, 0),
-        start=joined(drift, (i == k) * shared, 0, 0.3, 0.01 * feedback, 0.001 * noise),
+        least=joined(one - np.inf, 0.01, -np.inf, np.where(i == k, 0, -np.inf), 0, 0),
+        start=joined(drift, 0.3, 0.01 * feedback, (i == k) * shared, 0, 0.001 * noise),
     )
 
 

@@ -24,7 +24,7 @@ from xret.core.terms import Array
 #: A sharp choice would make neighbouring cells differ.
 _CURVED = (0.02, 0.002)
 #: The numbers in the tables that are held at once.
-_VALUES_AT_ONCE = 2**19
+_VALUES_AT_ONCE = 2**18
 
 
 def correct(plan: Plan, batch: Batch, values: Mapping[str, Array]) -> dict[str, Array]:

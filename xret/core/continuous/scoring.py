@@ -9,8 +9,8 @@ from xret.core.continuous.model import Prior
 from xret.core.terms import Array
 
 #: The search ends once a full step would gain less than this, in the logarithm of the probability.
-#: The parameters are then within a fifth of a standard error of the best. A long search creeps along
-#: a flat ridge, so each step asks for less, down to one standard error at the last.
+#: The parameters are then within a fifth of a standard error of the best. A long search creeps
+#: along a flat ridge, so each step asks for less, down to one standard error at the last.
 _TOLERANCES = np.geomspace(0.02, 0.5, 60)
 
 

@@ -20,6 +20,7 @@ class Matrix:
     """`value` is (estimate, row, column), and `slopes` is (estimate, row, parameter, column).
 
     With the parameters in the middle, each half of the product rule is one product of matrices.
+    The left factor of a product may have slopes for just the first few parameters.
     """
 
     value: Array
@@ -35,8 +36,8 @@ class Matrix:
         return Matrix(self.value * factor, self.slopes * np.atleast_2d(factor)[:, None])
 
     def __matmul__(self, other: "Matrix") -> "Matrix":
-        slopes = times_right(self.slopes, other.value)
-        slopes += times_left(self.value, other.slopes)
+        slopes = _times_left(self.value, other.slopes)
+        slopes[:, :, : self.slopes.shape[2]] += times_right(self.slopes, other.value)
         return Matrix(self.value @ other.value, slopes)
 
     def __getitem__(self, part: tuple[slice, slice]) -> "Matrix":
@@ -47,15 +48,19 @@ class Matrix:
     def T(self) -> "Matrix":
         return Matrix(self.value.mT, self.slopes.swapaxes(1, 3))
 
+    def along_first(self, count: int) -> "Matrix":
+        """With the slopes for only so many parameters."""
+        return Matrix(self.value, np.ascontiguousarray(self.slopes[:, :, :count]))
+
     def above(self, other: "Matrix") -> "Matrix":
         return Matrix(np.hstack([self.value, other.value]), np.hstack([self.slopes, other.slopes]))
 
     def inverse(self) -> "Matrix":
         inverse = np.linalg.inv(self.value)
-        return Matrix(inverse, times_right(times_left(-inverse, self.slopes), inverse))
+        return Matrix(inverse, times_right(_times_left(-inverse, self.slopes), inverse))
 
 
-def times_left(matrix: Array, slopes: Array) -> Array:
+def _times_left(matrix: Array, slopes: Array) -> Array:
     product = matrix @ slopes.reshape(*slopes.shape[:2], -1)
     return product.reshape(*product.shape[:2], *slopes.shape[2:])
 

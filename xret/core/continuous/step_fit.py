@@ -1,11 +1,12 @@
 """Fit the model to a record on regular steps, and check that it describes that record."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from xret.core import flags
-from xret.core.continuous.model import model_of, prior_of, stationary_covariance
+from xret.core.continuous.model import Model, model_of, prior_of, stationary_covariance
 from xret.core.continuous.scoring import maximize
 from xret.core.continuous.sizes import Additions, Sizes, flag_of_fit, sizes_of
 from xret.core.continuous.slopes import Matrix
@@ -33,10 +34,11 @@ def fit_pieces(
     memory = across / np.sqrt(start * end)
     carried = solve(latest[:, 0, :, 0], latest[:, 0, :, 1]).mT
     fit = maximize(
-        lambda parameters, which: step_likelihood(parameters, tables.take(which), is_mean),
+        partial(step_likelihood, tables=tables, is_mean=is_mean),
         prior_of(carried, end - np.vecdot(carried, latest[:, 1, :, 0]), is_mean),
     )
     model, n = model_of(fit.parameters, len(is_mean)), owners.shape[-1]
+    model = Model(*(each.along_first(1) for each in model))  # Only the values matter here.
     gamma = autocovariances(model, stationary_covariance(model)[0], is_mean)
     # In a season or under a mask, the samples' covariance is not the stationary one.
     departure = latest[:, 0, :, 0] - gamma[0].value

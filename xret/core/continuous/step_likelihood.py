@@ -18,7 +18,7 @@ _LAG_WEIGHTS = np.stack(
     [AVERAGING.T @ np.eye(TIMES, k=-lag) @ AVERAGING for lag in range(1 - TIMES, TIMES)], axis=-1
 )
 #: Estimates are taken so few at a time that their slopes stay in the processor's cache.
-_SLOPES_AT_ONCE = 2**13
+_SLOPES_AT_ONCE = 2**12
 
 
 def autocovariances(model: Model, covariance: Matrix, is_mean: Array) -> tuple[Matrix, Matrix]:
@@ -30,7 +30,8 @@ def autocovariances(model: Model, covariance: Matrix, is_mean: Array) -> tuple[M
     """
     n = len(is_mean)
     seen, every, one = slice(n), slice(None), np.eye(2 * n)
-    step, inverse = exponential(model.drift), model.drift.inverse()
+    drift = model.drift.along_first(n * n + 2 * n)  # It holds only A, b and c.
+    step, inverse = exponential(drift), drift.inverse()
     mean = inverse @ (step + -one)
     covariance = covariance[every, seen]
     averaged = mean @ covariance
@@ -46,7 +47,8 @@ def autocovariances(model: Model, covariance: Matrix, is_mean: Array) -> tuple[M
     return within + within.T + model.errors, later @ earlier
 
 
-def step_likelihood(parameters: Array, tables: Tables, is_mean: Array) -> Likelihood:
+def step_likelihood(parameters: Array, which: Array, tables: Tables, is_mean: Array) -> Likelihood:
+    """That of the estimates `which` of the tables."""
     n_estimates, n_parameters = parameters.shape
     total = Likelihood(*(np.zeros((n_estimates, *[n_parameters] * k)) for k in range(3)))
     at_once = max(_SLOPES_AT_ONCE // (n_parameters * len(is_mean) ** 2), 1)
@@ -59,9 +61,9 @@ def step_likelihood(parameters: Array, tables: Tables, is_mean: Array) -> Likeli
         for whole, each in zip(total, _of_the_first_value(now), strict=True):
             whole[part] = each
         total.log[part[~is_stable]] = np.nan
-        for k in np.flatnonzero(tables.counts[part].any(axis=0)):
-            counts = tables.counts[part, k]
-            found = _of_one_sample(gamma, tables.products[part, k], DEPTHS[k])
+        for k in np.flatnonzero(tables.counts[which[part]].any(axis=0)):
+            counts = tables.counts[which[part], k]
+            found = _of_one_sample(gamma, tables.products[which[part], k], DEPTHS[k])
             for whole, each in zip(total, found, strict=True):
                 whole[part] += np.where(counts > 0, counts * each.T, 0).T
     return total

@@ -21,7 +21,7 @@ AVERAGING = np.repeat(np.eye(len(SPANS)) / SPANS, SPANS, axis=0)
 DEPTHS = (2, 4, 6, 8)
 #: A table costs the same however few samples it has, so one with less than this share is left out.
 _LEAST_SHARE = 0.04
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**16
 
 
 class Tables(NamedTuple):
@@ -29,9 +29,6 @@ class Tables(NamedTuple):
     #: column) their covariances. The columns run over the spans, and within those the variables.
     counts: Array
     products: Array
-
-    def take(self, which: Array) -> "Tables":
-        return Tables(self.counts[which], self.products[which])
 
     def latest(self) -> Array:
         """(estimate, 2, n, 2, n): the covariances of the start and the end of all the samples."""
@@ -54,7 +51,7 @@ class Histories:
             values = (each[:, cells] if each.shape[1] > 1 else each).T
             is_finite = np.isfinite(values)
             is_gap |= ~is_finite
-            padded = np.zeros((len(values), len(clock) + TIMES - 1))
+            padded = np.zeros((len(values), len(clock) + TIMES - 1), values.dtype)
             np.copyto(padded[:, TIMES - 2 : -1], values, where=is_finite)
             windows = sliding_window_view(padded, TIMES, axis=1)
             self._windows.append(np.broadcast_to(windows, (len(cells), *windows.shape[1:])))
@@ -77,7 +74,7 @@ class Histories:
             own = which[part, None]
             is_sample = rank < batch.count[own]
             rows, cell = batch.rows[batch.first[own] + rank * is_sample], self._cell[own]
-            values = np.stack([each[cell, rows] for each in self._windows], axis=1)
+            values = np.stack([each[cell, rows] for each in self._windows], 1, dtype=float)
             values -= self._centre[which[part], :, None, None]
             values *= 1 / self._scale[which[part], :, None, None]
             weights = is_sample.astype(float)
