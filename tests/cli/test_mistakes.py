@@ -48,7 +48,7 @@ def test_mistakes_about_the_data(refused, line, message):
         ("--where J", "a season"),
         ("--where 13", "a season"),
         ("--variables ''", "commas between"),
-        ("--conditional spline:0", "Spline takes"),
+        ("--conditional spline:0", "n of Spline must be"),
         ("--model absent.toml", "absent.toml"),
         ("--model lorenz63:q=1", "no parameter 'q'"),
         ("--bounds 3 --bounds x=2", "once for all"),

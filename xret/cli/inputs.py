@@ -16,6 +16,7 @@ from xret.errors import XretError
 from xret.io.combine import merge_labelled
 from xret.io.grids import GridError
 from xret.io.markers import Missing
+from xret.io.opening import is_result
 from xret.labelled.groups import padded, with_padding_noted
 from xret.preprocess.binning import bin_parts
 from xret.preprocess.regions import select_time
@@ -107,7 +108,7 @@ class Inputs:
                     cure = f"To aim the flag at one file, put FILE{mark} before its value."
                     raise XretError(f"{error} {cure}") from error.__cause__
             raise
-        if "xret_format" in parts[0].attrs and "target" in parts[0].coords:
+        if is_result(parts[0]):
             raise XretError(f"{files[0]} is a result of xret, not data. Draw it with 'xret plot'.")
         if step := self._flags["bin"]:
             parts = bin_parts(parts, step, self._flags["dim"])

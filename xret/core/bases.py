@@ -2,17 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
+from xret.arguments import whole
 from xret.errors import XretError
 
 _MOST = 50
-
-
-def _count(n: int, owner: str) -> int:
-    if isinstance(n, bool) or not isinstance(n, Integral) or not 1 <= n <= _MOST:
-        raise XretError(f"{owner} takes a whole number n from 1 to {_MOST}, not {n!r}.")
-    return int(n)
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class Spline:
     n: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _count(self.n, "Spline"))
+        object.__setattr__(self, "n", whole(self.n, "The n of Spline", 1, _MOST))
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,7 @@ class Fourier:
     period: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _count(self.n, "Fourier"))
+        object.__setattr__(self, "n", whole(self.n, "The n of Fourier", 1, _MOST))
         if not isinstance(self.period, Real) or not 0 < self.period < math.inf:
             raise XretError(
                 f"Fourier takes a positive period in the variable's own units, such as 360 for "

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xret.errors import XretError
+from xret.series.rows import as_slice
 
 _NAMES = {
     "north": ("lat", "latitude", "lats", "nav_lat", "tlat"),
@@ -175,13 +176,3 @@ def _extent(ds: xr.Dataset, name: Hashable) -> str:
     values = [str(value) for value in ds[name].values[[0, min(1, size - 1), -1]]]
     shown = ", ".join(values[:size]) if size <= 3 else "{}, {} ... {}".format(*values)
     return f"{size} points ({shown})"
-
-
-def as_slice(rows: NDArray[Any]) -> slice | NDArray[Any]:
-    """Turn a run of positions into a slice, which keeps a dask array's chunks and graph simple."""
-    steps = np.diff(rows)
-    if len(rows) and (steps == 1).all():
-        return slice(int(rows[0]), int(rows[-1]) + 1)
-    if len(rows) and (steps == -1).all():
-        return slice(int(rows[0]), int(rows[-1]) - 1 if rows[-1] else None, -1)
-    return rows

@@ -1,7 +1,6 @@
 """Open whatever files the user has as one dataset."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -196,10 +195,7 @@ def _load_result(raw: xr.Dataset, file: Path) -> xr.Dataset:
             f"{file} was written by a newer xret, in format {version}; this one reads format "
             f"{FORMAT}. Upgrade xret to open it."
         )
-    try:
-        result = xr.decode_cf(raw).load()
-    except (OSError, RuntimeError) as error:
-        raise XretError(f"{file} is damaged ({error}). Write it again.") from error
+    result = xr.decode_cf(raw).load()
     result.set_close(None)
     for name, variable in result.coords.variables.items():
         if variable.dtype.kind == "O" and "char_dim_name" in variable.encoding:
@@ -217,24 +213,18 @@ def _open_gridded(
     if form == "grib":
         parts = [gridded.detach(raw, source, options.missing) for raw in open_grib(source)]
     else:
-        with open_raw(source) as raw, _naming(file, OSError, RuntimeError):
+        with open_raw(source) as raw:
             if is_result(raw):
                 return _load_result(raw, file)
             parts = [gridded.detach(raw, source, options.missing)]
-    with _naming(file, XretError):
+    try:
         parts = [gridded.decode(part, options.time) for part in parts]
+    except XretError as error:
+        raise XretError(f"Cannot read {file}: {error}{SEE_INSPECT}") from error
     token = f"{source}{options.missing}"
     parts = [gridded.chunk(part, chunks, f"{token}{i}") for i, part in enumerate(parts)]
     ds = gridded.merged(parts, file, options.columns, cut)
     return ds if options.columns is None else _columns(ds, options.columns, file)
-
-
-@contextmanager
-def _naming(file: Path, *kinds: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except kinds as error:
-        raise XretError(f"Cannot read {file}: {error}{SEE_INSPECT}") from error
 
 
 def _columns(ds: xr.Dataset, columns: Any, file: Path) -> xr.Dataset:

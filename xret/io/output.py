@@ -61,11 +61,9 @@ def atomic_output(
             temporary.unlink()
 
 
-def write_netcdf(
-    ds: xr.Dataset, path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()
-) -> None:
+def write_netcdf(ds: xr.Dataset, path: PathLike, *, overwrite: bool) -> None:
     """Compute `ds` if it is lazy and write it as NetCDF 4, through `atomic_output`."""
-    with atomic_output(path, overwrite=overwrite, inputs=inputs) as temporary:
+    with atomic_output(path, overwrite=overwrite) as temporary:
         if not _should_stream(ds):
             ds = ds.compute()
         try:

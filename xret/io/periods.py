@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import xarray as xr
 
 from xret.errors import XretError
-from xret.io.grids import as_slice
 from xret.io.intervals import in_own_periods
 from xret.series.means import period_means
+from xret.series.rows import as_slice
 from xret.series.values import as_numbers
 from xret.series.variables import find_series
 from xret.text import in_plural

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xret.errors import XretError, add_note
-from xret.io.grids import as_slice, conform
+from xret.io.grids import conform
 from xret.series.means import mean_of_repeats
+from xret.series.rows import as_slice
 from xret.text import counted
 from xret.time.dates import GREGORIAN, label
 from xret.time.stamps import read_stamps

@@ -8,8 +8,7 @@ from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
+from xret.arguments import truth, whole
 from xret.core.bases import Fourier, Spline
 from xret.core.methods import Method
 from xret.core.table import METHODS, SCHEMES, VERBS
@@ -102,11 +101,11 @@ def _checked(options: Options) -> Options:
             f"trim is the fraction left out at each end, from 0 to below 0.5, not {trim!r}."
         )
     checks: dict[str, Any] = {
-        "robust": _truth,
-        "debias": _truth,
-        "replicates": _truth,
-        "window": lambda value, name: _whole(value, name, 1),
-        "stride": lambda value, name: _whole(value, name, 1),
+        "robust": truth,
+        "debias": truth,
+        "replicates": truth,
+        "window": lambda value, name: whole(value, name, 1),
+        "stride": lambda value, name: whole(value, name, 1),
         "drift": lambda value, name: _basis(value, name, 1),
         "diffusion": lambda value, name: _basis(value, name, 0),
         "conditional": _conditional,
@@ -119,29 +118,12 @@ def _checked(options: Options) -> Options:
         for name, check in checks.items()
         if getattr(options, name) is not None
     }
-    return replace(options, trim=float(trim), errors=_truth(options.errors, "errors"), **changes)
-
-
-def _truth(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise XretError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
-def _whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise XretError(f"{name} must be a whole number {limits}, not {value!r}.")
-    return int(value)
+    return replace(options, trim=float(trim), errors=truth(options.errors, "errors"), **changes)
 
 
 def _basis(value: Any, name: str, least: int) -> int | str | tuple[str, ...]:
     if isinstance(value, Real):
-        return _whole(value, name, least, MAX_DEGREE)
+        return whole(value, name, least, MAX_DEGREE)
     if isinstance(value, str) and value in _NAMED_BASES:
         return value
     terms = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else ()
@@ -155,7 +137,7 @@ def _basis(value: Any, name: str, least: int) -> int | str | tuple[str, ...]:
 
 def _conditional(value: Any, name: str) -> Any:
     if isinstance(value, Integral):
-        return _whole(value, name, 1, MAX_DEGREE)
+        return whole(value, name, 1, MAX_DEGREE)
     if not (isinstance(value, Spline | Fourier) or (isinstance(value, str) and value == "auto")):
         raise XretError(
             f'conditional={value!r} is unknown. Give a degree, "auto", xret.Spline(n) '
@@ -167,13 +149,13 @@ def _conditional(value: Any, name: str) -> Any:
 def _memory(value: Any, name: str) -> int | str:
     if isinstance(value, str) and value == "auto":
         return value
-    return _whole(value, f'{name}, unless it is "auto",', 0, MAX_MEMORY)
+    return whole(value, f'{name}, unless it is "auto",', 0, MAX_MEMORY)
 
 
 def _lags(value: Any, _name: str) -> tuple[int, ...]:
     if not isinstance(value, Iterable) or isinstance(value, str):
         raise XretError(f"lags takes a list of steps, such as [0, 1, 3], not {value!r}.")
-    lags = tuple(_whole(lag, "Each of lags", 0) for lag in islice(value, MAX_TERMS + 1))
+    lags = tuple(whole(lag, "Each of lags", 0) for lag in islice(value, MAX_TERMS + 1))
     if len(lags) > MAX_TERMS:
         raise XretError(
             f"lags holds over {MAX_TERMS} steps. Each adds a term for every variable, and the "

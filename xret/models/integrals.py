@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from xret.arguments import whole
 from xret.core.an import density as grids
 from xret.core.an.density import Axis
 from xret.core.an.integrals import GridBudget, grid_budget, grid_effects
@@ -170,13 +170,11 @@ def plan_integrals(
     """Check the options of ``method="an"``, before any data are read."""
     names = tuple(names)
     log_density = _log_density(model, density, names)
-    if bins is not None and (not isinstance(bins, Integral) or bins < MIN_BINS):
-        raise XretError(f"bins must be a whole number, {MIN_BINS} or more, not {bins!r}.")
     plan = Integrals(
         names,
         tuple(_target(model, names, names[target], log_density) for target in targets),
         log_density,
-        None if bins is None else int(bins),
+        None if bins is None else whole(bins, "bins", MIN_BINS),
         _all_bounds(bounds, names),
     )
     for target in plan.targets:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xret.arguments import whole
 from xret.core.terms import Array
 from xret.errors import XretError
 from xret.models import integrator
@@ -30,17 +31,18 @@ def simulate(
     substeps: int,
     initial: Mapping[str, ArrayLike] | None,
 ) -> xr.Dataset:
-    if spinup is None:
-        spinup = _DEFAULT_SPINUP if initial is None else 0
-    _require_whole(1, n=n, substeps=substeps, members=1 if members is None else members)
-    _require_whole(0, spinup=spinup, seed=0 if seed is None else seed)
+    n, substeps = whole(n, "n", 1), whole(substeps, "substeps", 1)
+    usual_spinup = _DEFAULT_SPINUP if initial is None else 0
+    spinup = usual_spinup if spinup is None else whole(spinup, "spinup", 0)
+    members = None if members is None else whole(members, "members", 1)
+    seed = None if seed is None else whole(seed, "seed", 0)
     if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < dt < math.inf:
         raise XretError(f"dt must be a positive number, not {dt!r}.")
     _check_variables(equations, ("time",) if members is None else ("time", "member"))
 
     rng = np.random.default_rng(seed)
     state = _initial_state(equations.variables, initial, members or 1, rng)
-    states = _integrate(equations, state, rng, float(dt), int(n), int(spinup), int(substeps))
+    states = _integrate(equations, state, rng, float(dt), n, spinup, substeps)
 
     time = ("time", np.arange(n) * float(dt), {"long_name": "model time", "axis": "T"})
     attrs = {"dt": float(dt), "substeps": substeps, "spinup": spinup}
@@ -54,12 +56,6 @@ def simulate(
     }
     member = ("member", np.arange(members), {"standard_name": "realization"})
     return xr.Dataset(runs, {"member": member, "time": time}, attrs)
-
-
-def _require_whole(least: int, **options: Any) -> None:
-    for name, value in options.items():
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise XretError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
 
 def _check_variables(equations: Equations, dims: tuple[str, ...]) -> None:

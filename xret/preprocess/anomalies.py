@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
+from xret.arguments import truth
 from xret.errors import XretError, warn
 from xret.history import add_history
 from xret.preprocess.cycles import Design, Fit, design, seasonal_spread
@@ -45,8 +46,7 @@ def anomalies(record: Record, detrend: int, standardize: bool, cycle: bool) -> x
             f"detrend is the degree of the trend, a whole number from 0 (keep the trend) to "
             f"{_HIGHEST_DEGREE}, not {detrend!r}."
         )
-    if not isinstance(cycle, bool | np.bool_):
-        raise XretError(f"cycle must be True or False, not {cycle!r}.")
+    cycle = truth(cycle, "cycle")
     ds, dim, names = record.ds, record.dim, series_names(record)
     hint_at_interpolation(ds, names, dim)  # Without the cycle, it could no longer be seen.
     terms = design(_axis(record), int(detrend))

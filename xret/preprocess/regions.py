@@ -9,6 +9,7 @@ import xarray as xr
 
 from xret.errors import XretError, warn
 from xret.fills import without_fills
+from xret.series.rows import as_slice
 from xret.series.values import as_numbers, without_quantities
 from xret.series.variables import positions
 from xret.time.ages import read_age
@@ -96,7 +97,7 @@ def select_time(ds: xr.Dataset, dim: Hashable, start: str | None, end: str | Non
             f"No step lies between {start or 'the start'} and {end or 'the end'}: {dim!r} runs "
             f"from {first} to {last}. Choose a range within that."
         )
-    return ds.isel({dim: _compact(np.flatnonzero(keep))})
+    return ds.isel({dim: as_slice(np.flatnonzero(keep))})
 
 
 def _direction(axis: xr.DataArray) -> int:
@@ -205,7 +206,7 @@ def _cut(inside: xr.Variable, lon: xr.DataArray, box: Box) -> dict[Hashable, sli
             kept = _in_one_piece(kept, inside.sizes[dim])
         elif lon.dims == (dim,) and inside.ndim > 1:
             kept = kept[np.argsort(box.eastward(lon.variable.to_base_variable()).values[kept])]
-        cut[dim] = _compact(kept)
+        cut[dim] = as_slice(kept)
     return cut
 
 
@@ -215,13 +216,6 @@ def _in_one_piece(kept: np.ndarray, size: int) -> np.ndarray:
     if kept[0] == 0 and kept[-1] == size - 1 and (gaps > 1).any():
         return np.roll(kept, -int(gaps.argmax()) - 1)
     return kept
-
-
-def _compact(positions: np.ndarray) -> slice | np.ndarray:
-    """A slice where one will do, since files read a slice far faster than a list."""
-    if (np.diff(positions) == 1).all():
-        return slice(int(positions[0]), int(positions[-1]) + 1)
-    return positions
 
 
 def _without_seam(ds: xr.Dataset, name: Hashable, box: Box) -> xr.Dataset:

@@ -4,12 +4,12 @@ import math
 import secrets
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xret.arguments import whole
 from xret.errors import XretError
 from xret.fills import without_fills
 from xret.history import add_history
@@ -50,7 +50,7 @@ def surrogates(record: Record, name: Hashable, n: int, kind: str, seed: int | No
     numbers = as_numbers(ds, [name, *others], dim)
     inputs = [numbers.variables[each] for each in (name, *others)]
     # Drawn now, so that the result is the same each time that it is computed.
-    seed = secrets.randbits(32) if seed is None else int(seed)
+    seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0)
     dtype = np.result_type(inputs[0].dtype, np.float32)
     recipe = _Recipe(kind, seed, _steps(record, kind, len(others)), dtype)
     made = _lazily(recipe, inputs, dim, int(n))
@@ -66,15 +66,9 @@ def surrogates(record: Record, name: Hashable, n: int, kind: str, seed: int | No
 
 
 def _check_arguments(ds: xr.Dataset, n: Any, kind: Any, seed: Any) -> None:
-    def is_whole(value: Any, least: int) -> bool:
-        return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
-
-    if not is_whole(n, 1):
-        raise XretError(f"n is the number of surrogates, a whole number from 1 up, not {n!r}.")
+    whole(n, "n, the number of surrogates,", 1)
     if not isinstance(kind, str) or kind not in _KINDS:
         raise XretError(f"kind={kind!r} is no kind of surrogate. Choose one of {list(_KINDS)}.")
-    if seed is not None and not is_whole(seed, 0):
-        raise XretError(f"seed must be a whole number from 0 up, or None, not {seed!r}.")
     if _DIM in ds.dims or _DIM in ds.variables:
         raise XretError(
             f"The Dataset has {_DIM!r} already. Start from the real data, or rename it first."

@@ -85,8 +85,8 @@ def coarser_periods(axes: Sequence[TimeAxis], labels: Sequence[str]) -> list[Per
     for axis, label in zip(axes, labels, strict=True):
         if axis.stamps.calendar is None and len({each.step for each in axes}) > 1:
             raise XretError(
-                f"Only dates can be resampled, and {label} has {_kind(axis)}. Average it first, "
-                "with ds.coarsen or ds.groupby_bins."
+                f"Only dates can be resampled, and {label} has {axis.stamps.kind}. Average it "
+                "first, with ds.coarsen or ds.groupby_bins."
             )
     if any(axis.stamps.calendar is None for axis in axes):
         return [None] * len(axes)
@@ -123,14 +123,6 @@ def _periods(axis: TimeAxis, coarse: TimeAxis) -> Periods:
     return Periods(name, starts, first_rows, fewest)
 
 
-def _kind(axis: TimeAxis) -> str:
-    if axis.stamps.calendar is not None:
-        return "dates"
-    if axis.stamps.is_age:
-        return "ages"
-    return "durations" if axis.stamps.in_ticks else "plain numbers"
-
-
 def _calendar(axis: TimeAxis) -> str:
     """The calendar, where it matters: months and years are the same periods in all."""
     if axis.stamps.calendar is None or axis.unit in ("month", "year"):
@@ -144,14 +136,14 @@ def _leap_rank(axis: TimeAxis) -> int:
 
 
 def _check_comparable(a: TimeAxis, b: TimeAxis, first: str, second: str, dim: Hashable) -> None:
-    if _kind(a) != _kind(b):
+    if a.stamps.kind != b.stamps.kind:
         raise XretError(
-            f"Along {dim!r}, {first} has {_kind(a)} and {second} has {_kind(b)}. Give both the "
-            "same kind of coordinate, with assign_coords."
+            f"Along {dim!r}, {first} has {a.stamps.kind} and {second} has {b.stamps.kind}. "
+            "Give both the same kind of coordinate, with assign_coords."
         )
     if a.unit != b.unit or not np.isclose(a.dt, b.dt, rtol=1e-5, atol=0):
         cure = "Average or subsample the finer one to the other's step first"
-        if _kind(a) == "dates":
+        if a.stamps.kind == "dates":
             coarse = max(a, b, key=lambda axis: np.diff(axis.stamps.numbers).min())
             rule = f"{coarse.dt:g}{_RESAMPLE[str(coarse.unit)]}"
             cure = "Average the finer one to the other's periods, with resample=True (--resample)"
@@ -159,8 +151,7 @@ def _check_comparable(a: TimeAxis, b: TimeAxis, first: str, second: str, dim: Ha
                 cure += f" or ds.resample({dim}={rule!r}).mean()"
         raise XretError(
             f"The frequencies differ: {first} has a step of {in_plural(a.step)} and {second} of "
-            f"{in_plural(b.step)}. "
-            f"xret never interpolates. {cure}."
+            f"{in_plural(b.step)}. xret never interpolates. {cure}."
         )
     calendars = {_calendar(a), _calendar(b)}
     if len(calendars) > 1 and calendars & {"360_day", "julian"}:

@@ -42,6 +42,13 @@ class Stamps:
     def in_ticks(self) -> bool:
         return self.calendar is not None or self.variable.dtype.kind == "m"
 
+    @property
+    def kind(self) -> str:
+        """What the stamps are, for a message."""
+        if self.calendar is not None:
+            return "dates"
+        return "ages" if self.is_age else "durations" if self.in_ticks else "plain numbers"
+
     def take(self, rows: slice | np.ndarray) -> "Stamps":
         return replace(self, variable=self.variable[rows], numbers=self.numbers[rows])
 

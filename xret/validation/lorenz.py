@@ -11,7 +11,7 @@ import xret
 from xret.validation import lorenz_printed as printed
 from xret.validation.lorenz_checks import compare
 from xret.validation.lorenz_figures import FIGURES
-from xret.validation.tables import PARTS, VARIABLES, Progress, blank, counted, described, stacked
+from xret.validation.tables import VARIABLES, Progress, blank, counted, described, parts_of, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 
@@ -110,24 +110,20 @@ def _first(run: xr.Dataset, length: float) -> xr.Dataset:
     return run.isel(time=slice(round(length / float(run.time[1]))))
 
 
-def _transfer(run: xr.Dataset, **options: Any) -> xr.Dataset:
-    return run.ret.transfer(errors=False, **options)[PARTS]
-
-
 def _transfers(scenario: str, run: xr.Dataset, halved: xr.Dataset) -> xr.Dataset:
     model = _model(scenario)
     fitted = {"diffusion": DIFFUSION, "conditional": DEGREE}
     true_terms = [
-        _transfer(run, targets=[target], drift=["1", *terms], **fitted)
+        parts_of(run, targets=[target], drift=["1", *terms], **fitted)
         for target, terms in TRUE_TERMS.items()
     ]
     methods = {
-        "an": _transfer(run, model=model, method="an", bins=200, bounds=4),
-        "csm": _transfer(run, model=model, conditional=DEGREE),
-        "mf": _transfer(run, drift=2, **fitted),
-        "mf_half_step": _transfer(halved, drift=2, **fitted),
+        "an": parts_of(run, model=model, method="an", bins=200, bounds=4),
+        "csm": parts_of(run, model=model, conditional=DEGREE),
+        "mf": parts_of(run, drift=2, **fitted),
+        "mf_half_step": parts_of(halved, drift=2, **fitted),
         "mf_true_terms": xr.concat(true_terms, "target"),
-        "linear": _transfer(run, method="linear"),
+        "linear": parts_of(run, method="linear"),
         "mn": minimal_regressions(run),
     }
     return stacked("method", methods)
@@ -174,7 +170,7 @@ def _densities(length: int) -> xr.Dataset:
 
 
 def _convergence(scenario: str, run: xr.Dataset, size: Size) -> xr.Dataset:
-    short = partial(_transfer, _first(run, min(LENGTHS)), targets=["x2"])
+    short = partial(parts_of, _first(run, min(LENGTHS)), targets=["x2"])
     options: dict[str, Any] = {
         "csm": {"model": _model(scenario)},
         "mf": {"drift": 2, "diffusion": 0},

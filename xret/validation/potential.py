@@ -1,7 +1,7 @@
 """The potential model: section 5 and Figures 1-3 of the paper."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xret
 from xret.validation.checks import Check, mean_and_spread, report
 from xret.validation.potential_figures import FIGURES
 from xret.validation.quadrature import exact_transfers
-from xret.validation.tables import PARTS, VARIABLES, Progress, blank, counted, described, stacked
+from xret.validation.tables import VARIABLES, Progress, blank, counted, described, parts_of, stacked
 
 __all__ = ["FIGURES", "compare", "compute"]
 
@@ -103,7 +103,7 @@ def _scenario(scenario: Scenario, size: Size) -> xr.Dataset:
         model.simulate(n, DT, size.seeds, entropy, substeps=substeps).rename(member="seed")
         for substeps in (1, SUBSTEPS)
     )
-    integrals = _transfer(
+    integrals = parts_of(
         plain.isel(seed=0, drop=True),
         model=model,
         method="an",
@@ -126,24 +126,18 @@ def _scenario(scenario: Scenario, size: Size) -> xr.Dataset:
     )
 
 
-def _transfer(run: xr.Dataset, **options: Any) -> xr.Dataset:
-    return run.ret.transfer(errors=False, **options)[PARTS]
-
-
 def _estimates(
     model: xret.Model, scenario: Scenario, plain: xr.Dataset, fine: xr.Dataset
 ) -> dict[str, xr.Dataset]:
     methods = {
-        "csm4": _transfer(plain, model=model, conditional=4),
-        "csm8": _transfer(plain, model=model, conditional=8),
+        "csm4": parts_of(plain, model=model, conditional=4),
+        "csm8": parts_of(plain, model=model, conditional=8),
         "mn": minimal_regressions(plain, scenario),
-        "linear": _transfer(plain, method="linear"),
-        "csm8_fine": _transfer(fine, model=model, conditional=8),
+        "linear": parts_of(plain, method="linear"),
+        "csm8_fine": parts_of(fine, model=model, conditional=8),
     }
     if scenario.alpha_l == scenario.alpha_m == 0:  # the drift is cubic, and the noise additive
-        methods["mf_fine"] = _transfer(
-            fine, drift=3, diffusion=0, conditional=8, scheme="trapezoid"
-        )
+        methods["mf_fine"] = parts_of(fine, drift=3, diffusion=0, conditional=8, scheme="trapezoid")
     else:
         methods["mf_fine"] = methods["linear"] * np.nan
     return methods

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 import xarray as xr
 
 VARIABLES = ["x1", "x2", "x3"]
-PARTS = ["transfer_drift", "transfer_noise"]
 REFERENCE = "Pires, Docquier and Vannitsem, Physica D 458 (2024) 133988"
 
 #: Is told the steps done, the steps in all, and what is under way.
@@ -20,6 +19,11 @@ def counted(steps: Sequence[tuple[str, T]], progress: Progress) -> Iterator[T]:
         progress(done, len(steps), label)
         yield item
     progress(len(steps), len(steps), "done")
+
+
+def parts_of(run: xr.Dataset, **options: Any) -> xr.Dataset:
+    """The transfers through the drift and through the noise, with no errors."""
+    return run.ret.transfer(errors=False, **options)[["transfer_drift", "transfer_noise"]]
 
 
 def stacked(dim: str, parts: Mapping[Any, xr.Dataset]) -> xr.Dataset:

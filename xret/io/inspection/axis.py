@@ -61,8 +61,7 @@ def _kind(stamps: Stamps) -> str:
     if stamps.calendar is not None:
         return f"dates in the {stamps.calendar.name.replace('numpy', 'standard')} calendar"
     units = stamps.variable.attrs.get("units")
-    kind = "ages" if stamps.is_age else "durations" if stamps.in_ticks else "plain numbers"
-    return f"{kind}{f' in the unit {units!r}' if units else ''}, with no calendar"
+    return f"{stamps.kind}{f' in the unit {units!r}' if units else ''}, with no calendar"
 
 
 def _bin(stamps: Stamps) -> str:

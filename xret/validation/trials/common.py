@@ -81,6 +81,13 @@ def joined(parts: Iterable[xr.Dataset]) -> xr.Dataset:
     return merged.sel(order)
 
 
+def by_call(
+    measure: Callable[[str], Mapping[str, float]], calls: Iterable[str] = CALLS, **setting: Any
+) -> xr.Dataset:
+    """What `measure` finds for each of the calls, at one setting."""
+    return joined(labelled(measure(call), **setting, call=call) for call in calls)
+
+
 def share(label: str, found: Any, aim: Span, runs: int, limit: Span | None = None) -> Check:
     """A share of runs against its aim. With few runs, each end yields by three standard errors."""
     low, high = aim

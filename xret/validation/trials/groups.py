@@ -13,9 +13,8 @@ from xret.validation.trials.common import (
     CALLS,
     Job,
     Size,
+    by_call,
     estimate,
-    joined,
-    labelled,
     share,
     significant,
     tabulated,
@@ -45,7 +44,7 @@ def _groups(members: int, runs: int, rng: np.random.Generator) -> xr.Dataset:
             "group_true_links": significant(pvalue.sel(source="x", target="y")),
         }
 
-    return joined(labelled(measure(call), group=members, call=call) for call in CALLS)
+    return by_call(measure, group=members)
 
 
 def sections(results: xr.Dataset) -> Iterator[Section]:

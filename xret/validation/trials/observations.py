@@ -17,10 +17,9 @@ from xret.validation.trials.common import (
     Job,
     Size,
     Span,
+    by_call,
     covered,
     estimate,
-    joined,
-    labelled,
     share,
     significant,
     tabulated,
@@ -78,12 +77,7 @@ def jobs(size: Size) -> Iterator[Job]:
 
 def _case(case: str, length: int, runs: int, rng: np.random.Generator) -> xr.Dataset:
     record = CASES[case](rng, length, runs)
-    return joined(
-        labelled(
-            measure(record, call, **OPTIONS.get(case, {})), record=case, length=length, call=call
-        )
-        for call in CALLS
-    )
+    return by_call(partial(measure, record, **OPTIONS.get(case, {})), record=case, length=length)
 
 
 def measure(record: records.Record, call: str, **options: Any) -> dict[str, float]:

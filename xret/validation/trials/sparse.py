@@ -15,9 +15,8 @@ from xret.validation.trials.common import (
     ROBUST,
     Job,
     Size,
+    by_call,
     estimate,
-    joined,
-    labelled,
     share,
     significant,
     tabulated,
@@ -70,7 +69,7 @@ def _case(case: str, days: int, runs: int, rng: np.random.Generator) -> xr.Datas
             "sparse_missed_links": 1 - significant(present.pvalue),
         }
 
-    return joined(labelled(measure(call), sparse=case, call=call) for call in CALLS)
+    return by_call(measure, sparse=case)
 
 
 def sections(results: xr.Dataset) -> Iterator[Section]:

@@ -16,10 +16,9 @@ from xret.validation.trials.common import (
     Job,
     Size,
     Span,
+    by_call,
     covered,
     estimate,
-    joined,
-    labelled,
     near_one,
     share,
     significant,
@@ -80,7 +79,7 @@ def _case(case: str, runs: int, rng: np.random.Generator) -> xr.Dataset:
             )
         return measures
 
-    return joined(labelled(measure(call), case=case, call=call) for call in CALLS)
+    return by_call(measure, case=case)
 
 
 def _shared(runs: int, rng: np.random.Generator) -> xr.Dataset:
@@ -93,7 +92,7 @@ def _shared(runs: int, rng: np.random.Generator) -> xr.Dataset:
             "correlation_median": float(link.noise_correlation.median()),
         }
 
-    return joined(labelled(measure(call), call=call) for call in ROBUST)
+    return by_call(measure, ROBUST)
 
 
 def sections(results: xr.Dataset) -> Iterator[Section]:

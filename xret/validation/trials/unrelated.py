@@ -15,9 +15,8 @@ from xret.validation.trials.common import (
     ROBUST,
     Job,
     Size,
+    by_call,
     estimate,
-    joined,
-    labelled,
     share,
     significant,
     tabulated,
@@ -53,7 +52,7 @@ def _bias(runs: int, rng: np.random.Generator) -> xr.Dataset:
         worse = max((each.values for each in both), key=lambda values: abs(values.mean()))
         return {"unrelated_mean": worse.mean(), "unrelated_spread": worse.std()}
 
-    return joined(labelled(measure(call), call=call) for call in CALLS)
+    return by_call(measure)
 
 
 def _white(variables: int, runs: int, rng: np.random.Generator) -> xr.Dataset:
@@ -65,7 +64,7 @@ def _white(variables: int, runs: int, rng: np.random.Generator) -> xr.Dataset:
         flagged = float((result.flag != 0).mean())
         return {"white_flagged": flagged, "white_false_links": significant(result.pvalue)}
 
-    return joined(labelled(measure(call), white=variables, call=call) for call in CALLS)
+    return by_call(measure, white=variables)
 
 
 def sections(results: xr.Dataset) -> Iterator[Section]:
