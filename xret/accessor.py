@@ -361,6 +361,73 @@ class DatasetAccessor:
 
         return strongest(self._ds, dim, by)
 
+    def mean(self, dim: Names, weights: str | xr.DataArray | None = "area") -> xr.Dataset:
+        """The mean of each link over cells or members, with a valid error and p-value.
+
+        xarray's own ``mean`` would average the errors and p-values too. This error comes from the
+        jackknife's replicates, and so allows for the correlation between cells. The result must
+        have been made with ``replicates=True``. Cells with no estimate are left out, as are those
+        that ``where`` has masked.
+
+        Parameters
+        ----------
+        dim : name or list
+            The dimensions to average over, such as ``["lat", "lon"]``, or ``"lon"`` alone.
+        weights : "area", None or xarray.DataArray, default "area"
+            Without a latitude, ``"area"`` weighs all cells alike, as None does.
+
+        Returns
+        -------
+        xarray.Dataset
+            A result without those dimensions, and lazy if this one was. A small ``pvalue`` says
+            that the mean effect or the mean transfer is not 0. ``flag`` has every doubt of the
+            cells that were used.
+
+        Examples
+        --------
+        >>> import xret
+        >>> ds = xret.tutorial.open_dataset("planted")
+        >>> result = ds.ret.transfer(method="linear", replicates=True)
+        >>> result.ret.mean(["lat", "lon"]).ret.table()[["source", "target", "significant"]]
+          source target  significant
+        0  index  field         True
+        1  field  index        False
+        """
+        from xret.results.mean import mean
+
+        return mean(self._ds, dim, weights)
+
+    def compare(self, other: xr.Dataset, paired: bool = False) -> xr.Dataset:
+        """This result less another, with a standard error and a p-value for no difference.
+
+        The two may be periods, seasons, models or experiments, or means of those. They must have
+        the same links and cells, and have been made in the same way.
+
+        Parameters
+        ----------
+        other : xarray.Dataset
+            The result to subtract.
+        paired : bool, default False
+            False takes the two as independent. True is for results from the same steps, such as
+            two regions or two analyses of one period, and needs ``replicates=True`` in both.
+
+        Returns
+        -------
+        xarray.Dataset
+            A result, lazy if either was. A small ``pvalue`` says that the transfers differ.
+
+        Examples
+        --------
+        >>> import xret
+        >>> cell = xret.tutorial.open_dataset("planted").sel(lat=0, lon=220)
+        >>> winter, summer = (cell.ret.transfer(where=months) for months in ("DJF", "JJA"))
+        >>> bool(winter.ret.compare(summer).ret.significant().any())
+        False
+        """
+        from xret.results.compare import compare
+
+        return compare(self._ds, other, paired)
+
     def table(
         self, alpha: float = 0.05, fdr: bool = True, test: str | None = None
     ) -> "pd.DataFrame":

@@ -39,6 +39,10 @@ _CURES = {
     r"(?<!\S)(?:ds\.ret\.|\.)?(transfer|budget|specific|fit)\(\)": r"'xret \1'",
     r"(needs the equations as \S+), not None": r"\1",
     r"ds\.ret\.bin\(([^)]+)\)": r"bin=\1",
+    r"a\.ret\.compare\(b\)": "'xret compare'",
+    r"result\.ret\.mean(\(dim\))?": "'xret mean'",
+    r"with robust=True and replicates=True": "with --robust and --replicates",
+    r"with replicates=True": "with --replicates",
     r"use xret\.inspect": "use 'xret inspect'",
     r"for example with ds\.resample\(.*\)\.mean\(\)": "with xarray's resample or with cdo",
     r"name= names a file's only variable, but (.*) Leave it out, and use ds\.rename": (

@@ -55,7 +55,7 @@ class Delivery:
                 warn(f"One NetCDF file is written: {path}, and not {self._netcdf}.")
             self._netcdf = path
 
-    def deliver(self, lazy: xr.Dataset, machine: Computer, causes: Causes) -> None:
+    def deliver(self, lazy: xr.Dataset, machine: Computer, causes: Causes | None) -> None:
         """Compute the result once, and write it first: a picture that fails then costs nothing."""
         csv = self._tables[0] if self._tables else None
         if csv and summary.is_map(lazy):
@@ -78,7 +78,7 @@ class Delivery:
 
     @contextmanager
     def _computed(
-        self, lazy: xr.Dataset, machine: Computer, causes: Causes
+        self, lazy: xr.Dataset, machine: Computer, causes: Causes | None
     ) -> Iterator[xr.Dataset]:
         """The result, in memory or in its file. One with no estimate leaves no file."""
         if self._netcdf is None:

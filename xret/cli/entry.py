@@ -13,6 +13,7 @@ from contextlib import contextmanager
 import click
 
 from xret.cli import console
+from xret.cli.combining import compare, mean
 from xret.cli.demo import demo
 from xret.cli.inspection import inspect
 from xret.cli.pictures import plot
@@ -33,7 +34,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[transfer, budget, specific, fit, inspect, plot, validate, demo],
+    commands=[transfer, budget, specific, fit, mean, compare, inspect, plot, validate, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="xret %(version)s")

@@ -20,6 +20,7 @@ from xret.core.engine.program import Cost, Program, cost
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
+from xret.core.pooling import check_members
 from xret.core.replicates import REPLICATE, CalendarBatch
 from xret.core.system import System
 from xret.core.table import METHODS, SCHEMES, VERBS
@@ -150,6 +151,8 @@ def estimate(
     if plan.times:
         found = uneven.estimate_uneven(plan, timeline.order, series, pooled)
         return {name: each.astype(dtype_of(name)) for name, each in found.items()}
+    if pooled and plan.serial and plan.errors and METHODS[plan.method].fits:
+        check_members(plan, series, timeline.order, pooled)
     required = [
         sorted({offset - lag for which, lag in plan.state if which == k for offset in plan.offsets})
         for k in range(len(series))

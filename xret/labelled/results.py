@@ -9,6 +9,7 @@ from xret.core.estimate import formulas
 from xret.core.plan import Plan
 from xret.errors import add_note
 from xret.labelled import metadata
+from xret.labelled.checksum import with_checksum
 from xret.labelled.coordinates import grid_mapping
 from xret.labelled.options import Options
 from xret.labelled.sampling import Sampling
@@ -48,4 +49,4 @@ def assemble(
         f"{name} ({kind})" for name, kind in state.left_out.items() if kind != "bounds"
     ]:
         add_note(described, f"left out of the state: {', '.join(left_out)}")
-    return xr.Dataset(variables, coords, described)
+    return with_checksum(xr.Dataset(variables, coords, described))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
+from xret.labelled.checksum import verified
 from xret.plot import wording
 from xret.results import significance
 from xret.results.links import LINK_DIMS, SEASON_DIMS, own_past, season_dims
@@ -75,6 +76,8 @@ def layers(
     if variable not in result.data_vars:
         names = ", ".join(map(str, result.data_vars))
         raise XretError(f"The result has no variable {variable!r}. It has: {names}.")
+    if level.alpha is not None or str(variable).startswith("pvalue") or "stderr" in str(variable):
+        result = verified(result, variable)
     value = result[variable]
     found = _qualifiers(result, variable)
     attrs = {"label": wording.label(value)}
@@ -85,7 +88,7 @@ def layers(
         if marks and test and (level.test or significance.TESTS[test].pvalue in result):
             found["significant"] = significance.significant(result, level.alpha, level.fdr, test)
             found["tested"] = result[significance.TESTS[test].pvalue].notnull()
-            attrs["claim"] = significance.TESTS[test].claim
+            attrs["claim"] = significance.claim(result, test)
         stderr = "stderr" if variable == "transfer" else f"{variable}_stderr"
         if band and stderr in result:
             found["margin"] = significance.margin(result[stderr], level.alpha)

@@ -61,7 +61,18 @@ def rate_label(name: str, array: xr.DataArray) -> str:
 
 def label(array: xr.DataArray) -> str:
     """An axis label, with units, for a variable of a result or for a coordinate."""
+    plain, statistic = _plain_label(array), array.attrs.get("xret_statistic")
+    if statistic is None:
+        return plain
+    if plain.startswith("standard error"):
+        return f"{plain}, for the {statistic.removesuffix(' in')}"
+    return f"{statistic} {plain}"
+
+
+def _plain_label(array: xr.DataArray) -> str:
     name = str(array.name)
+    if name == "pvalue" and "whether" in array.attrs.get("long_name", ""):
+        return "p-value"
     if name in _RATES:
         return rate_label(_RATES[name], array)
     if name in _EFFECTS:

@@ -17,7 +17,7 @@ from xret.time.conventions import year_dates
 from xret.time.decoding import dates_along
 from xret.time.dimension import auxiliary_time, time_dim
 
-__all__ = ["Box", "box_mean", "find_grid", "select_region", "select_time"]
+__all__ = ["Box", "area_weights", "box_mean", "find_grid", "select_region", "select_time"]
 
 # Degrees. A centre stored as float32 that lies on the box's edge must count as inside.
 _SLACK = 1e-4
@@ -264,6 +264,33 @@ def box_mean(ds: xr.Dataset, name: Hashable, box: Box) -> xr.DataArray:
     return mean.reset_coords(drop=True)
 
 
+def area_weights(ds: xr.Dataset, field: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
+    """The weights of a mean along `dims`, for a field of which any rows or columns may be left."""
+    lat, lon = (_find_axis(field, axis) for axis in _AXES)
+    lon = xr.DataArray(0.0) if lon is None else lon
+    if lat is None or not {*lat.dims, *lon.dims} & set(dims):
+        return xr.DataArray(1.0)
+    if not _is_regular(lat, lon) or _stated_area(ds, field, {*lat.dims, *lon.dims}) is not None:
+        return xr.DataArray(_cell_area(ds, field, lat, lon)).fillna(0)
+    degrees, width = lat.values.astype(float), _widths(lat.values)
+    south, north = (np.radians(np.clip(degrees + k * width, -90, 90)) for k in (-0.5, 0.5))
+    bands = xr.DataArray(np.sin(north) - np.sin(south), dims=lat.dims)
+    return bands * xr.DataArray(_widths(lon.values % 360), dims=lon.dims)
+
+
+def _widths(centres: np.ndarray) -> np.ndarray:
+    """Halfway to each neighbour. One that is about twice as far as the other lies beyond a gap."""
+    distinct, position = np.unique(centres.astype(float), return_inverse=True)
+    if distinct.size == 1:
+        return np.ones(centres.shape)
+    steps = np.pad(np.diff(distinct), 1, "edge")
+    multiples = steps / steps.min()
+    if np.allclose(multiples, multiples.round(), rtol=1e-3):  # an even grid, less some rows
+        return np.full(centres.shape, steps.min())
+    near, far = np.sort([steps[1:], steps[:-1]], axis=0)
+    return np.where(far < 1.9 * near, (near + far) / 2, near)[position].reshape(centres.shape)
+
+
 def _cell_area(
     ds: xr.Dataset, field: xr.DataArray, lat: xr.DataArray, lon: xr.DataArray
 ) -> xr.Variable:
@@ -282,7 +309,7 @@ def _cell_area(
         point = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], -1)
         normal = np.cross(np.gradient(point, axis=0), np.gradient(point, axis=1))
         return xr.Variable(lat.dims, np.linalg.norm(normal, axis=-1))
-    warn(f"The points of {field.name!r} have no areas, so its box mean weights them equally.")
+    warn(f"The points of {field.name!r} have no areas, so its mean weights them equally.")
     return xr.Variable(lat.dims, np.ones(lat.shape))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.errors import XretError
+from xret.labelled.checksum import verified
 from xret.results.links import map_dims
 from xret.time.axis import UNEVEN
 
@@ -69,8 +70,8 @@ def significant(
         found = found & (abs(result["transfer"]) > margin(result["stderr"], alpha))
     rule = "a false discovery rate" if fdr else "a level"
     attrs = {"long_name": f"significant at {rule} of {float(alpha):g}", "units": "1"}
-    if isinstance(result, xr.Dataset) and test != "drift":
-        attrs["comment"] = TESTS[test].claim
+    if isinstance(result, xr.Dataset) and (test != "drift" or "xret_claim" in result.attrs):
+        attrs["comment"] = claim(result, test)
     return xr.DataArray(found.data, found.coords, found.dims, "significant", attrs)
 
 
@@ -78,7 +79,22 @@ def default_test(result: xr.Dataset | xr.DataArray) -> str:
     """With `observed` on regular steps, the model's interval must confirm the regression's link."""
     is_observed = result.attrs.get("xret_observed", "none") != "none"
     has_regression = isinstance(result, xr.Dataset) and result.attrs.get("xret_step") != UNEVEN
-    return "transfer" if is_observed and has_regression else "drift"
+    is_link = "xret_claim" not in result.attrs
+    return "transfer" if is_observed and has_regression and is_link else "drift"
+
+
+def claim(result: xr.Dataset, test: str) -> str:
+    """What passing `test` shows. A mean or a difference has a claim of its own."""
+    if "xret_claim" not in result.attrs:
+        return TESTS[test].claim
+    interval = ", and the transfer's interval leaves out 0" * (test == "transfer")
+    return f"{result.attrs['xret_claim']}{interval}"
+
+
+def anywhere(pvalue: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
+    """One p-value for all those along `dims`, by Simes's rule."""
+    coords = pvalue.isel(dict.fromkeys(dims, slice(0))).sum(dims).coords
+    return xr.DataArray(_over(dims, _simes, pvalue.variable, out=[], dtype=float), coords)
 
 
 def find_test(test: str) -> Test:
@@ -112,12 +128,14 @@ def _pvalue(result: xr.Dataset | xr.DataArray, test: str) -> xr.DataArray:
                 "whole result."
             )
         return result
+    if "xret_claim" in result.attrs and chosen.pvalue != "pvalue":
+        raise XretError(f"A mean or a difference has no test of the {test}. Leave out test=.")
     for name in (chosen.pvalue, *(("transfer", "stderr") if test == "transfer" else ())):
         if name not in result:
             raise XretError(
                 f"There is no {name!r} here. It comes with {chosen.needs} and errors=True."
             )
-    return result[chosen.pvalue]
+    return verified(result, chosen.pvalue)[chosen.pvalue]
 
 
 def _level_of_maps(pvalue: xr.Variable, alpha: float, cells: list[Hashable]) -> xr.Variable:
@@ -125,10 +143,10 @@ def _level_of_maps(pvalue: xr.Variable, alpha: float, cells: list[Hashable]) -> 
 
     One threshold for all the tests would let a strong link's map lower the bar for an absent one.
     """
-    anywhere = _over(cells, _simes, pvalue, out=[], dtype=float)
-    links = list(anywhere.dims)
-    shown = _over(links, _benjamini_hochberg, anywhere, alpha, out=links, dtype=bool)
-    return alpha * shown.sum() / anywhere.count().clip(min=1)
+    whole = _over(cells, _simes, pvalue, out=[], dtype=float)
+    links = list(whole.dims)
+    shown = _over(links, _benjamini_hochberg, whole, alpha, out=links, dtype=bool)
+    return alpha * shown.sum() / whole.count().clip(min=1)
 
 
 def _discoveries(

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xret.errors import XretError
 from xret.history import add_history
+from xret.labelled.checksum import verified, with_checksum
 
 
 def strongest(result: xr.Dataset, dim: Hashable = "lag", by: Hashable | None = None) -> xr.Dataset:
@@ -26,6 +27,7 @@ def strongest(result: xr.Dataset, dim: Hashable = "lag", by: Hashable | None = N
     if by is None:
         by = "pvalue" if "pvalue" in result else "transfer"
     _check(result, dim, by)
+    result = verified(result, "transfer")
     score = -result[by] if _is_pvalue(by) else abs(result[by])
     # Very small p-values all round to zero. The size of the transfer then decides.
     best = abs(result["transfer"]).fillna(0).where(score == score.max([dim]), -1)
@@ -46,7 +48,7 @@ def strongest(result: xr.Dataset, dim: Hashable = "lag", by: Hashable | None = N
         variables[name] = variable
     variables[dim] = _labels(result[dim], position, score.variable.count([dim]) > 0)
     attrs = add_history(result.attrs, f"strongest({dim!r}, by={by!r})")
-    return xr.Dataset(variables, result.drop_dims([dim]).coords, attrs)
+    return with_checksum(xr.Dataset(variables, result.drop_dims([dim]).coords, attrs))
 
 
 def _check(result: xr.Dataset, dim: Hashable, by: Hashable) -> None:

@@ -8,14 +8,14 @@ import xarray as xr
 from xret.core.flags import Flag
 from xret.errors import XretError
 from xret.results.links import LINK_DIMS, own_past, season_dims
-from xret.results.significance import significant
+from xret.results.significance import claim, default_test, significant
 
 #: What a reader looks for first. The other columns follow in the result's own order.
 _LEADING = (
     *("transfer", "stderr", "normalized", "normalized_stderr", "pvalue", "significant"),
     *("effect", "effect_stderr"),
 )
-_TRAILING = ("units", "n_samples", "flag", "flag_names")
+_TRAILING = ("tested", "units", "n_samples", "flag", "flag_names")
 _EQUATIONS = {"drift": "drift_term", "diffusivity": "diffusion_term"}
 
 
@@ -61,7 +61,9 @@ def _links(result: xr.Dataset, alpha: float, fdr: bool, test: str | None) -> pd.
         result = result.assign(correlated=significant(result, alpha, fdr, "correlation"))
     # A variable is its own source only at a lag.
     is_link = ~own_past(result) | (result["lag"] > 0 if "lag" in result else False)
-    frame = _rows(result.assign(is_link=is_link), "transfer")
+    frame = _rows(result.drop_vars("checksum", errors="ignore").assign(is_link=is_link), "transfer")
+    if "xret_claim" in result.attrs:
+        frame["tested"] = f"the {claim(result, test or default_test(result))}"
     frame = frame[frame.pop("is_link")]
     if "lag" in frame and frame["lag"].dtype.kind == "f":
         frame = frame.astype({"lag": "Int64"})  # after `strongest`, a missing link has no lag

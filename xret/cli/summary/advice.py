@@ -38,8 +38,10 @@ _OF_THE_MODEL = {
 _NO_ESTIMATE = "There is no estimate at all, so nothing was written: "
 
 
-def check_estimates(result: xr.Dataset, causes: Causes) -> None:
-    """Raise if the result holds no estimate at all."""
+def check_estimates(result: xr.Dataset, causes: Causes | None) -> None:
+    """Raise if the result holds no estimate at all. One made from results has no `causes`."""
+    if causes is None:
+        return
     if not result["flag"].size:
         names = causes.empty()
         dims = listing(dim for dim, size in result["flag"].sizes.items() if not size)

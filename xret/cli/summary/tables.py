@@ -13,7 +13,7 @@ from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
 from xret.core.replicates import REPLICATE
 from xret.results.links import LINK_DIMS, own_past, season_dims
-from xret.results.significance import TESTS, default_test, significant
+from xret.results.significance import TESTS, claim, default_test, significant
 from xret.text import aligned, in_plural, printable
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
@@ -112,6 +112,8 @@ def _tables(result: xr.Dataset, test: str, rest: str) -> list[str]:
         )
         return [_table(f"Entropy budget in nats {per}", data, rest)]
     title = f"{'Transfer' if verb == 'transfer' else 'Specific transfer'} in nats {per}"
+    if statistic := result.attrs.get("xret_statistic"):
+        title = f"{statistic.capitalize()} transfer in nats {per}"
     data = _links(result, test)
     return ["\n".join([_table(title, data, rest), *_meaning(data, test)])]
 
@@ -125,7 +127,7 @@ def _columns(result: xr.Dataset, value: Hashable) -> xr.Dataset:
 def _links(result: xr.Dataset, test: str) -> xr.Dataset:
     data = _columns(result, "transfer")
     pvalue = TESTS[test].pvalue
-    shown = [name for name in ("lag", "normalized", pvalue) if name in result.data_vars]
+    shown = [name for name in ("lag", "normalized", "effect", pvalue) if name in result.data_vars]
     data = data.assign({name: result[name] for name in shown})
     if pvalue in result:
         data["significant"] = significant(result, test=test)
@@ -142,7 +144,7 @@ def _meaning(data: xr.Dataset, test: str) -> list[str]:
     """What the column "significant" says."""
     if "significant" not in data:
         return []
-    lines = [f"Significant: the {TESTS[test].claim}, at a false discovery rate of 5%."]
+    lines = [f"Significant: the {claim(data, test)}, at a false discovery rate of 5%."]
     if any(data.sizes[dim] > 1 for dim in _spread(data)):
         return lines
     between = ~data["own"] & data["value"].notnull()
