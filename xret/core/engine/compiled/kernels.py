@@ -181,15 +181,15 @@ def _dots(m: int, n: int, pairs: Pairs, row: Row) -> None:
         row.place().store(total)
 
 
-def _mixes(m: int, row: Row) -> None:
-    """Sums of one list of strips, each times its weight in one of m lists of slots."""
+def _mixes(m: int, n: int, row: Row) -> None:
+    """Sums of one list of strips with each of m lists of weights, for n samples at a time."""
     length, weights, strips = row.number(), row.table(), row.table()
-    results, pairs = [row.place() for _ in range(m)], list(product(range(m), range(AT_ONCE)))
-    with row.samples(AT_ONCE) as samples:
+    results, pairs = [row.place() for _ in range(m)], list(product(range(m), range(n)))
+    with row.samples(n) as samples:
         with row.code.loop(0, length, 1, [row.code.everywhere(0)] * len(pairs)) as loop:
             left = [each.load() for each in _listed(row, weights, loop.counter, m)]
             start = _listed(row, strips, loop.counter, 1)[0] + samples.counter
-            right = [(start + j * SLOT).load() for j in range(AT_ONCE)]
+            right = [(start + j * SLOT).load() for j in range(n)]
             loop.carried = _with_products(loop.carried, pairs, left, right)
         for (i, j), total in zip(pairs, loop.carried, strict=True):
             (results[i] + samples.counter + j * SLOT).store(total)
@@ -367,7 +367,7 @@ def _all_kernels() -> dict[str, Callable[[Row], None]]:
         for m in sizes:
             kernels[f"{name}_{m}_apart"] = partial(kernel, m, m, [(k, k) for k in range(m)])
     return kernels | {
-        **{f"mixes_{m}": partial(_mixes, m) for m in sizes},
+        **{f"mixes_{m}x{n}": partial(_mixes, m, n) for m in sizes for n in (2, AT_ONCE)},
         "copy_series": _copy_series,
         "read": _read,
         "given": _given,

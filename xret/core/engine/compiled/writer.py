@@ -13,7 +13,7 @@ import numpy as np
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.fusing import fused, loop_text
 from xret.core.engine.compiled.kernels import KERNELS
-from xret.core.engine.compiled.memory import FIRST_FREE, SLOT, STRIP, TILE, WORD
+from xret.core.engine.compiled.memory import AT_ONCE, FIRST_FREE, SLOT, STRIP, TILE, WORD
 from xret.core.engine.compiled.patches import Patch, in_parts, patches
 from xret.core.engine.compiled.scalars import Number, Scalar
 from xret.core.engine.compiled.segments import ACROSS_BLOCKS, Order, Segment, Step, steps_of
@@ -307,9 +307,10 @@ class Writer:
             return
         by_strips = sorted(dots, key=lambda each: each.inputs[1].serial)
         for strips, alike in groupby(by_strips, lambda each: each.inputs[1]):
-            for some in in_parts(list(alike), self._patch[0] ** 2 // 4):
+            for some in in_parts(list(alike), self._patch[1]):
                 patch = Patch([each.inputs[0] for each in some], [strips], list(some))
-                self._code.add(f"mixes_{len(some)}", *listed(patch), *self._of(patch))
+                at_once = AT_ONCE if len(some) == 1 else self._patch[0]
+                self._code.add(f"mixes_{len(some)}x{at_once}", *listed(patch), *self._of(patch))
 
 
 def _name(kernel: str, patch: Patch) -> str:
