@@ -125,6 +125,16 @@ def test_it_is_lazy_and_independent_of_chunks(means, result):
     xr.testing.assert_allclose(lazy.compute(), result, rtol=1e-5, atol=1e-8)
 
 
+def test_a_step_far_shorter_than_the_memory_gives_the_same_size_as_surely():
+    ds = dataset(snapshots(DRIFT, 30_000, runs=(6,), dt=0.01), ("time", "run"), dt=0.01)
+    short, long = (
+        each.ret.transfer(observed="snapshots", method="linear").sel(LINK)
+        for each in (ds, ds.isel(time=slice(None, None, 50)))
+    )
+    assert (abs(short.transfer - TRANSFER) < 3 * short.stderr).all()
+    assert short.stderr.median() < 1.2 * long.stderr.median()
+
+
 def test_a_pure_square_has_its_size_too():
     record = sampled.nonlinear("0.45x²")(np.random.default_rng(0), 600, 12)
     link = record.data.ret.transfer(observed="means").sel(LINK)

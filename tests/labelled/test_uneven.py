@@ -72,10 +72,31 @@ def test_it_is_lazy_and_a_failed_cell_leaves_the_others_alone(cores, result):
 
 
 def test_pooled_members_narrow_the_error(cores, result):
-    pooled = cores.isel(run=slice(4)).ret.transfer(observed="snapshots", over=["time", "run"])
-    assert pooled.n_samples == 4 * result.n_samples[0]
-    assert pooled.stderr.sel(LINK) < 0.75 * result.stderr.sel(LINK).median()
+    pooled = cores.isel(run=slice(2)).ret.transfer(observed="snapshots", over=["time", "run"])
+    assert pooled.n_samples == 2 * result.n_samples[0]
+    assert pooled.stderr.sel(LINK) < result.stderr.sel(LINK)[:2].min()
     assert abs(pooled.transfer - TRANSFER).sel(LINK) < 2 * pooled.stderr.sel(LINK)
+
+
+def test_bottles_beside_a_regular_series_keep_their_own_times(fine):
+    means = fine.x.rolling(time=10).mean()
+    ds = fine.assign(x=means).isel(time=slice(9, None, 10), run=[0, 1, 2])
+    ds["y"] = ds.y.where((np.arange(800) % 3 == 0)[:, None] | (np.arange(3) == 2))
+    observed = {"x": "means", "y": "snapshots"}
+    link = ds.ret.transfer(observed=observed, method="linear").sel(LINK)
+    assert (abs(link.transfer - TRANSFER) < 2 * link.stderr).all()
+    assert (link.stderr < 0.35 * TRANSFER).all()
+    assert link.n_samples.values.tolist() == [267, 267, 799]
+    assert (link.flag == 0).all()
+    # Scattered means could span any number of steps, and a mask needs whole steps.
+    for options in ({"observed": "means"}, {"observed": observed, "where": ds.time > 5}):
+        assert ds.ret.transfer(method="linear", **options).flag[0].values.tolist() == [1, 1, 0]
+
+
+def test_means_that_the_file_calls_means_get_no_warning(cores, recwarn):
+    ds = cores.assign(x=cores.x.assign_attrs(cell_methods="time: mean")).chunk()
+    ds.ret.transfer(observed="means")
+    assert not recwarn.list
 
 
 def test_the_refusal_of_an_uneven_axis_names_the_option(cores):

@@ -149,7 +149,7 @@ def estimate(
     with `pooled` axes of members. `finite` says which series are known to lack no value.
     """
     if plan.times:
-        found = uneven.estimate_uneven(plan, timeline.order, series, pooled)
+        found = uneven.estimate_uneven(plan, timeline, series, pooled)
         return {name: each.astype(dtype_of(name)) for name, each in found.items()}
     if pooled and plan.serial and plan.errors and METHODS[plan.method].fits:
         check_members(plan, series, timeline.order, pooled)
@@ -196,4 +196,6 @@ def estimate(
     for name, own in axes.items():
         if results[name].dtype.kind == "f" and failed.any():
             np.moveaxis(results[name], own.index("target"), -2)[..., failed] = np.nan
+    if plan.may_scatter and not all(finite):
+        uneven.refit_scattered(plan, timeline, series, pooled, results)
     return {name: each.reshape(*each.shape[:-1], *record.shape) for name, each in results.items()}

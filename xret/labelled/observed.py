@@ -52,13 +52,18 @@ def kinds_of(observed: str | Mapping[Hashable, str], names: list[Hashable]) -> t
     return tuple(observed[name] for name in names)
 
 
+def needing_steps(given: Mapping[str, Any]) -> list[str]:
+    """Those of the user's options that only regular steps can serve."""
+    names = [name for name in (*_NEED_STEPS, *_LINEAR) if given.get(name) is not None]
+    return [name for name in names if name in _NEED_STEPS or given[name] != _LINEAR[name]]
+
+
 def on_uneven_times(options: Options, given: Mapping[str, Any]) -> Options:
     """The options for an axis with no regular step. `given` are those that the user gave."""
-    for name in (*_NEED_STEPS, *_LINEAR):
-        if given.get(name) is not None and (name in _NEED_STEPS or given[name] != _LINEAR[name]):
-            raise XretError(
-                f"This {name}= needs regular steps. On uneven times, observed= fits one "
-                f"linear model to the whole record. Leave out {name}=, or use ds.ret.bin first."
-            )
+    for name in needing_steps(given):
+        raise XretError(
+            f"This {name}= needs regular steps. On uneven times, observed= fits one "
+            f"linear model to the whole record. Leave out {name}=, or use ds.ret.bin first."
+        )
     linear: dict[str, Any] = _LINEAR | dict.fromkeys(["memory", "debias", "scheme"])
     return replace(options, **linear)

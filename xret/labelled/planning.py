@@ -15,7 +15,7 @@ from xret.core.terms import Term, additive, polynomial
 from xret.errors import XretError
 from xret.labelled.automatic import count_terms, group_degree
 from xret.labelled.calendar_blocks import block_starts
-from xret.labelled.observed import kinds_of
+from xret.labelled.observed import kinds_of, needing_steps
 from xret.labelled.options import Options
 from xret.labelled.resolving import check_terms
 from xret.labelled.sampling import Sampling
@@ -58,6 +58,7 @@ def make_plan(
         trim=options.trim,
         at=None if options.at is None else _points(options.at, state.targets),
         errors=options.errors,
+        may_scatter=bool(options.observed) and sampling.over_time and not needing_steps(given),
         debias=bool(options.debias),
         replicates=block_starts(sampling, state) if options.replicates else (),
         serial=sampling.over_time or options.window is not None,

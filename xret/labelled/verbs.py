@@ -61,7 +61,7 @@ def run(
                 "the variable 'effect' of transfer(robust=True)."
             )
         if given.get("scheme") is None:
-            hint_at_means(ds, state.names, dim, memory=bool(plan.memory))
+            hint_at_means(ds, state.names, dim, memory=bool(plan.memory or plan.observed))
     arrays = blocks.apply(
         plan,
         sampling.timeline,

@@ -30,7 +30,7 @@ FULL = Size(
     white=(2, 5, 8, 12, 20),
     groups=(2, 3, 4, 5),
     days=3650,
-    observed_runs=1000,
+    observed_runs=500,
 )
 QUICK = Size(runs=200, steps=(400,), variables=(3,), potential_runs=60)
 

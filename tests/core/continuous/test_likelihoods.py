@@ -102,7 +102,7 @@ def test_the_filter_gives_the_gaussian_density_of_all_the_values(is_mean):
         values[k, 0, np.isin(times, own)] = rng.standard_normal(len(own))
         reach = is_mean[k] * (own[1] - own[0]) / 2
         seen += [(k, t - reach, t + reach) for t in own]
-    events = stacked([events_of(times, values, np.array(is_mean))])
+    events = stacked([events_of(np.stack([times, times]), values, np.array(is_mean))])
 
     def at(parameters):
         return kalman_likelihood(parameters[None], events, np.array(is_mean))
@@ -113,6 +113,12 @@ def test_the_filter_gives_the_gaussian_density_of_all_the_values(is_mean):
     assert at(PARAMETERS).log[0] == pytest.approx(exact, rel=2e-3)
     expected = slopes_of(lambda parameters: at(parameters).log[0])
     np.testing.assert_allclose(at(PARAMETERS).score[0], expected, rtol=1e-2, atol=1e-2)
+
+
+def test_regular_means_do_not_reach_into_a_gap():
+    times = np.delete(np.arange(12.0), 5)
+    events = events_of(times[None], np.ones((1, 1, 11)), np.array([True]))
+    assert events.width[events.is_seen == 1].tolist() == [1] * 11
 
 
 def test_scoring_finds_a_gaussian_posterior_and_keeps_to_its_bounds():

@@ -8,6 +8,8 @@ from xret.core.terms import Array
 
 #: Between means, a gap of this many times both its neighbours is a hiatus, which no sample covers.
 _HIATUS = 5
+#: If this share of their gaps are about equal, the means are over steps of that length.
+REGULAR_SHARE = 0.8
 
 
 class Events(NamedTuple):
@@ -24,10 +26,10 @@ class Events(NamedTuple):
 
 
 def events_of(times: Array, values: Array, is_mean: Array) -> Events:
-    """Those of one estimate, from `values` (variable, member, time)."""
+    """One estimate's, from `times` (variable, time) and `values` (variable, member, time)."""
     members = []
     for member in values.swapaxes(0, 1):
-        own = [_of_one_series(times, each, k, is_mean[k]) for k, each in enumerate(member)]
+        own = [_of_one_series(times[k], each, k, is_mean[k]) for k, each in enumerate(member)]
         events = np.hstack(own)
         events = events[:, np.argsort(events[0], kind="stable")]
         events[0] = np.diff(events[0], prepend=-np.inf)
@@ -48,6 +50,8 @@ def _of_one_series(times: Array, values: Array, variable: int, is_mean: bool) ->
     around = np.pad(gaps, 1, mode="reflect")
     usual = np.maximum(around[:-2], around[2:])
     is_hiatus = gaps > _HIATUS * usual
+    if np.isclose(gaps, step := np.median(gaps), rtol=0.1).mean() >= REGULAR_SHARE:
+        usual, is_hiatus = step, gaps > 1.5 * step
     reach = np.pad(np.where(is_hiatus, usual, gaps) / 2, 1, mode="edge")
     starts, ends = times - reach[:-1], times + reach[1:]
     widths = ends - starts

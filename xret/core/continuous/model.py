@@ -60,14 +60,16 @@ def _places(n: int) -> tuple[Array, Array, Array]:
     return drift, noise, errors
 
 
-def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float = 1.0) -> Prior:
+def prior_of(
+    carried: Array, left: Array, is_mean: Array, spacing: Array | float = 1.0, wider: float = 1.0
+) -> Prior:
     """The prior, scaled by a plain regression of each variable on all of them `spacing` before.
 
-    That has the coefficients `carried` (estimate, n, n), and leaves the variances `left`.
+    That has the coefficients `carried` (estimate, n, n), and leaves the variances `left`. The
+    spreads of the links, the shared noise and the errors are `wider` times the usual.
 
     The companions and the errors are shrunk, and never selected. Choosing among them is unbiased on
-    made data, but on a real map the choice flips from cell to cell, and the transfer with it. The
-    widths are the narrowest that left the made cases of the calibration within 12% of the truth.
+    made data, but on a real map the choice flips from cell to cell, and the transfer with it.
     """
     carried, left = np.nan_to_num(carried), np.fmax(left, 1e-12)
     # Beside other variables a coefficient can pass 1, so what is left bounds the memory too.
@@ -82,7 +84,7 @@ def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float
     drift = damping[..., None] * np.where(one, -1, carried / (1 - memory[..., None]))
     is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.01 * damping.min(axis=1)
     drift = np.where(is_stable[:, None, None], drift, drift * one)
-    links = 0.5 * np.maximum(pace, 0.3)[:, :, None]
+    links = wider * 0.5 * np.maximum(pace, 0.3)[:, :, None]
     shared = np.sqrt(noise[:, i] * noise[:, k])
     forcing = 0.3 * np.maximum(pace, 0.5) ** 2
     # Feedback through a fast companion mimics damping, so a slow variable can be allowed little.
@@ -99,8 +101,8 @@ def prior_of(carried: Array, left: Array, is_mean: Array, spacing: Array | float
             np.where(one, 3, links),
             0.3,
             feedback,
-            np.where(i == k, 100, 0.15 * shared),
-            0.07,
+            np.where(i == k, 100, wider * 0.15 * shared),
+            wider * 0.07,
             forcing,
         ),
         least=joined(one - np.inf, 0.01, -np.inf, np.where(i == k, 0, -np.inf), 0, 0),

@@ -8,15 +8,21 @@ import numpy as np
 
 from xret.core import flags
 from xret.core.answers import LINK, TARGET
-from xret.core.continuous.events import Events, events_of, stacked
+from xret.core.continuous.events import REGULAR_SHARE, Events, events_of, stacked
 from xret.core.continuous.kalman import kalman_likelihood
 from xret.core.continuous.model import Prior, count_parameters, prior_of
 from xret.core.continuous.scoring import Fit, maximize
 from xret.core.continuous.sizes import Additions, flag_of_fit, links_of, outputs_of, sizes_of
+from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
 from xret.core.terms import Array
 
+#: A cell is scattered if under this share of its sparsest variable's values start a whole step.
+_WHOLE_SHARE = 0.4
+#: Here the model also tests the links. With the usual prior, shared noise or errors of measurement
+#: would pass for one.
+_WIDER = 3.0
 #: Events times parameters, in the estimates that are fitted together.
 _VALUES_AT_ONCE = 2**21
 
@@ -43,25 +49,64 @@ def axes_of(plan: Plan) -> dict[str, tuple[str, ...]]:
 
 
 def estimate_uneven(
-    plan: Plan, order: slice | Array, series: Sequence[Array], pooled: int
+    plan: Plan, timeline: Timeline, series: Sequence[Array], pooled: int
 ) -> dict[str, Array]:
-    """As `estimate.estimate`. `order` puts the rows in the order of the plan's times."""
-    inputs = np.broadcast_arrays(*series)
-    cells = inputs[0].shape[pooled + 1 :]
+    """As `estimate.estimate`, for an axis that has no regular step."""
+    cells = np.broadcast_shapes(*(each.shape for each in series))[pooled + 1 :]
     sizes = {"source": len(plan.sources), "target": len(plan.targets)}
     results = {
         name: np.full((*(sizes[axis] for axis in axes), prod(cells)), np.nan)
         for name, axes in axes_of(plan).items()
     }
-    times, members = np.array(plan.times), prod(inputs[0].shape[:pooled])
+    _fill(plan, timeline, series, pooled, np.arange(prod(cells)), results)
+    return {name: each.reshape(*each.shape[:-1], 1, *cells) for name, each in results.items()}
+
+
+def refit_scattered(
+    plan: Plan, timeline: Timeline, series: Sequence[Array], pooled: int, results: dict[str, Array]
+) -> None:
+    """On a regular axis, replace the `results` of cells whose snapshots make too few whole steps.
+
+    Bottles beside a daily series are such, and so are two cores that are dated in whole years.
+    """
+    there = np.stack(np.broadcast_arrays(*map(np.isfinite, series)))
+    shape = len(series), prod(there.shape[1 : pooled + 1]), len(timeline.position)
+    there = there.reshape(*shape, len(results["n_samples"]))[:, :, timeline.order]
+    there, is_step = _in_overlap(there), (np.diff(timeline.position) == 1)[:, None]
+    steps, count = there[:, :, 1:] & there[:, :, :-1] & is_step, there.sum(axis=(1, 2))
+    is_scattered = steps.all(axis=0).sum(axis=(0, 1)) < _WHOLE_SHARE * count.min(axis=0)
+    # Scattered means could be over one step or over several, and the size depends on which.
+    is_known = (steps.sum(axis=(1, 2)) >= REGULAR_SHARE * count)[np.equal(plan.observed, "means")]
+    cells = np.flatnonzero(is_scattered & is_known.all(axis=0))
+    for name in results.keys() - {"n_samples", "flag"}:
+        results[name][..., cells] = np.nan
+    _fill(plan, timeline, series, pooled, cells, results)
+    transfer = results["transfer"][..., cells]
+    results["transfer_drift"][..., cells] = transfer
+    results["transfer_noise"][..., cells] = 0 * transfer
+
+
+def _fill(
+    plan: Plan,
+    timeline: Timeline,
+    series: Sequence[Array],
+    pooled: int,
+    cells: Array,
+    results: dict[str, Array],
+) -> None:
+    """Put the estimates of some `cells` into the `results`, whose last axis runs over all."""
+    inputs = np.broadcast_arrays(*series)
+    steps = timeline.position if timeline.true_position is None else timeline.true_position
+    times, members = np.array(plan.times or plan.dt * steps), prod(inputs[0].shape[:pooled])
     size = members * len(times) * len(series) * count_parameters(len(series))
     at_once = max(_VALUES_AT_ONCE // max(size, 1), 1)
-    for start in range(0, prod(cells), at_once):
+    for start in range(0, len(cells), at_once):
         sound = {}
-        for k in range(start, min(start + at_once, prod(cells))):
-            place: Any = (..., *np.unravel_index(k, cells))
+        for k in cells[start : start + at_once]:
+            place: Any = (..., *np.unravel_index(k, inputs[0].shape[pooled + 1 :]))
             values = np.stack([each[place] for each in inputs]).astype(float)
-            values = _overlap(values.reshape(len(series), members, len(times))[..., order])
+            values = values.reshape(len(series), members, len(times))[..., timeline.order]
+            values[~_in_overlap(np.isfinite(values))] = np.nan
             count = np.isfinite(values).sum(axis=(1, 2))
             results["n_samples"][k] = count.min()
             results["flag"][:, k] = failure = _failure(plan, values, count)
@@ -71,14 +116,13 @@ def estimate_uneven(
             with np.errstate(all="ignore"):  # A cell that fails gets a flag, not a warning.
                 for name, each in _fitted(plan, list(sound.values())).items():
                     results[name][..., list(sound)] = each
-    return {name: each.reshape(*each.shape[:-1], 1, *cells) for name, each in results.items()}
 
 
-def _overlap(values: Array) -> Array:
-    """The values (variable, member, time), with NaN outside the period that all variables cover."""
-    there = np.isfinite(values)
-    has_begun, goes_on = there.cumsum(axis=2) > 0, there[..., ::-1].cumsum(axis=2)[..., ::-1] > 0
-    return np.where(there & (has_begun & goes_on).all(axis=0), values, np.nan)
+def _in_overlap(there: Array) -> Array:
+    """`there` (variable, member, time, ...), but only in the period that all variables cover."""
+    has_begun = np.logical_or.accumulate(there, axis=2)
+    goes_on = np.logical_or.accumulate(there[:, :, ::-1], axis=2)[:, :, ::-1]
+    return there & (has_begun & goes_on).all(axis=0)
 
 
 def _failure(plan: Plan, values: Array, count: Array) -> int:
@@ -106,10 +150,12 @@ def _prepared(plan: Plan, times: Array, values: Array, count: Array) -> _Cell:
     spacing[spacing == 0] = np.ptp(times)
     step, is_mean = spacing.mean(), np.array(plan.observed) == "means"
     is_short = count.min() < flags.SOUND_PER_TERM * count_parameters(len(values)) / len(values)
-    doubts = (trends * (trends.sum() > 1) * Flag.TRENDING).astype(
-        int
-    ) | is_short * Flag.ILL_DETERMINED
-    events = events_of(times / step, values, is_mean)
+    kurtosis = np.nanmean(values**4, axis=(1, 2))
+    is_short |= (kurtosis > np.maximum(count / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)).any()
+    doubts = ((trends > 0) & (trends.sum() > 1)) * Flag.TRENDING | is_short * Flag.ILL_DETERMINED
+    # On a regular axis, a snapshot is from the end of the step that a mean covers.
+    earlier = 0 if plan.times else plan.dt / 2
+    events = events_of((times - earlier * is_mean[:, None]) / step, values, is_mean)
     return _Cell(events, step, spacing / step, memory, count, doubts, carried, left)
 
 
@@ -133,7 +179,7 @@ def _fitted(plan: Plan, cells: list[_Cell]) -> dict[str, Array]:
         np.array, list(zip(*cells, strict=True))[1:]
     )
     is_mean = np.array(plan.observed) == "means"
-    prior = prior_of(carried, left, is_mean, spacing)
+    prior = prior_of(carried, left, is_mean, spacing, _WIDER)
     fit = maximize(
         lambda parameters, which: kalman_likelihood(
             parameters, Events(*(each[which] for each in events)), is_mean

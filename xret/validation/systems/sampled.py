@@ -7,8 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 
 from xret.core.terms import Array
 from xret.validation.systems.linear import continuous, exact_transfer, red_noise
@@ -16,6 +14,8 @@ from xret.validation.systems.records import Case, Record
 
 #: The parts of a step in which a nonlinear system is integrated, and the steps thrown away.
 _PARTS, _SPINUP = 20, 30
+#: The drift of the system that is seen at uneven times.
+_FOLLOWING = np.array([[-0.15, 0], [0.3, -0.3]])
 
 #: dx = −0.3·x with unit variance, and dy = −0.8·y + forcing, with a noise of 0.7·dW. Each forcing
 #: comes with its exact transfer. That is −mean(∂F/∂y) − ½·g·mean(s²), since the budget closes, with
@@ -67,7 +67,7 @@ def uneven(rng: np.random.Generator, count: int, runs: int, means: bool = False)
     The times are among 2,000 that are themselves uneven. With `means`, the span is cut into pieces
     at such times, and the mean of each is stamped with its middle.
     """
-    drift, parts = np.array([[-0.15, 0], [0.3, -0.3]]), 10
+    drift, parts = _FOLLOWING, 10
     fine = continuous(rng, 800 * parts, runs, drift / parts, np.eye(2) / parts)[int(means)]
     possible = 2 * np.sort(rng.choice(len(fine) // 2, len(fine) // 4, replace=False))
     seen = np.full(fine.shape, np.nan)
@@ -83,17 +83,11 @@ def uneven(rng: np.random.Generator, count: int, runs: int, means: bool = False)
     return Record(data.dropna("time", how="all"), True, exact_transfer(drift, np.eye(2), 0, 1))
 
 
-def followed_daily(rng: np.random.Generator, days: ArrayLike, runs: int, damping: float) -> Record:
-    """Means of 30 of the given `days` as x, and of a y that follows them day by day.
-
-    `damping` is y's for 30 days, and half of y's variance comes from its own noise. The exact
-    transfer is for 30 days too, and follows from the coupling and the daily covariances.
-    """
-    x = np.asarray(days, float)
-    x, kept = x[: len(x) // 30 * 30, None] - x.mean(), np.exp(-damping / 30)
-    # A day's x acts throughout that day, so that the day's mean of y feels half of it.
-    forced = lfilter([0.5, 0.5], [1, -kept], x, axis=0)
-    y = forced + forced.std() * np.sqrt(1 - kept**2) * red_noise(rng, (len(x), runs), kept)
-    truth = damping / (1 - kept) * np.mean(x * y) / y.var()
-    daily = np.stack(np.broadcast_arrays(x, y), axis=1)
-    return Record(_labelled(daily.reshape(-1, 30, 2, runs).mean(axis=1)), True, float(truth))
+def one_core(rng: np.random.Generator, count: int, runs: int) -> Record:
+    """x and y at the same uneven times, with shared noise and errors of measurement."""
+    noise, parts = np.array([[1, 0.6], [0.6, 1]]), 10
+    fine, _ = continuous(rng, 800 * parts, runs, _FOLLOWING / parts, noise / parts)
+    rows = np.sort(rng.choice(len(fine), count, replace=False))
+    errors = np.sqrt(0.2 * fine.var(axis=(0, 2)))[:, None] * rng.standard_normal((count, 2, runs))
+    data = _labelled(fine[rows] + errors).assign_coords(time=rows / parts)
+    return Record(data, True, exact_transfer(_FOLLOWING, noise, 0, 1))

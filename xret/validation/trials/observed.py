@@ -32,6 +32,7 @@ CASES: dict[str, tuple[records.Case, str, int, Span]] = {
     "measurement noise": (records.CASES["measurement noise"], "snapshots", 600, _LINEAR),
     "two-way": (records.observed([[-0.4, 0.3], [0.5, -0.8]], [1, 1]), "means", 600, _LINEAR),
     "fast target": (records.observed([[-0.1, 0], [0.6, -2.5]], [1, 4]), "means", 600, _LINEAR),
+    "short step": (records.observed([[-0.005, 0], [0.01, -0.01]], [1, 1]), "means", 18000, _LINEAR),
     _FAST: (records.observed([[-15, 0], [1.6, -0.25]], [30, 0.5]), "means", 280, (0.7, 1.12)),
     **{name: (sampled.nonlinear(name), "means", 600, _CURVED) for name in sampled.FORCINGS},
     "chain": (sampled.chain, "means", 1500, _LINEAR),
@@ -39,6 +40,7 @@ CASES: dict[str, tuple[records.Case, str, int, Span]] = {
     "uneven, 300 times": (sampled.uneven, "snapshots", 300, _UNEVEN),
     "uneven, 800 times": (sampled.uneven, "snapshots", 800, _UNEVEN),
     "uneven means": (partial(sampled.uneven, means=True), "means", 500, _UNEVEN),
+    "uneven, one core": (sampled.one_core, "snapshots", 400, _UNEVEN),
 }
 
 LONG_NAMES = {
@@ -89,7 +91,7 @@ def _checks(results: xr.Dataset, case: str) -> Iterator[Check]:
     low, high = CASES[case][3]
     chance = 0 if runs >= ENOUGH_RUNS else 1 / runs**0.5
     yield Check.between(f"{case}, size", float(row.observed_size), low - chance, high + chance)
-    if case not in (_FAST, "uneven means"):
+    if case != _FAST:
         yield share(f"{case}, coverage", row.observed_coverage, (0.9, 1), runs)
     if "chain" in case:
         yield share(f"{case}, shortcut", row.observed_false, (0, 0.1), runs)
