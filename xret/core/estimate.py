@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from xret.core.checks import flag_of, sample_checks
 from xret.core.continuous import regular, uneven
 from xret.core.engine.batch import Batch
 from xret.core.engine.batching import Record
-from xret.core.engine.program import Cost, Program, cost
+from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
@@ -47,10 +47,6 @@ class Formulas:
     #: The leading axes of each variable of the result, and the size of each axis.
     axes: dict[str, tuple[str, ...]]
     sizes: dict[str, int]
-
-    @cached_property
-    def cost(self) -> Cost:
-        return cost(self.values)
 
 
 @lru_cache(maxsize=16)

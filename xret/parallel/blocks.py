@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xret.core.engine.program import count_numbers
 from xret.core.engine.timeline import Timeline
 from xret.core.estimate import Compiled, dtype_of, estimate, formulas
 from xret.core.plan import Plan
@@ -19,12 +20,17 @@ from xret.parallel.chunks import whole_series
 from xret.parallel.threads import one_blas_thread
 
 #: The compiled engine takes eight estimates at a time. It holds their samples in memory, with about
-#: so many values at each for a variable, and an instruction for each number that it makes.
-_FEWEST_COMPILED, _KEPT_FOR_A_VARIABLE, _MOST_VALUES, _MOST_NUMBERS = 8, 10, 2**24, 5_000_000
+#: so many values at each for a variable.
+_FEWEST_COMPILED, _KEPT_FOR_A_VARIABLE, _MOST_VALUES = 8, 10, 2**24
 
-#: Rough times in seconds: for NumPy to do one operation, to load the kernels, and to write the
-#: instruction for one number.
-_NUMPY_TIME, _STARTING_TIME, _WRITING_TIME = 1e-9, 0.1, 1e-5
+#: Writing the instructions for so many numbers takes 18 s and 1 GB. A plan of that size is mostly
+#: large products, which NumPy hands to BLAS, so it is then only three times as slow.
+_MOST_NUMBERS = 1_200_000
+
+#: Writing instructions and NumPy's work both go with the size of the plan. From 2 to 14 variables,
+#: the writing is repaid by 200 to 550 estimates of 480 samples. Each estimate's own algebra is
+#: worth some more samples.
+_SAMPLES_TO_COMPILE, _SAMPLES_FOR_ALGEBRA = 250_000, 300
 
 #: What fused loops save and what compiling them takes both go with their length. On two threads
 #: the first is the larger from so many samples on, whatever the plan.
@@ -157,12 +163,11 @@ def _engine(
     engine = dask.config.get("xret.engine", "auto")
     if engine not in ("auto", "numpy", "numba"):
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
-    if engine == "numpy" or plan.times or (engine == "auto" and estimates < _FEWEST_COMPILED):
-        return None
-    cost = formulas(plan).cost
     values = len(plan.state) * (rows + samples * (_KEPT_FOR_A_VARIABLE + plan.memory))
-    saved = _NUMPY_TIME * estimates * (samples * cost.at_samples + cost.once)
-    repays = values <= _MOST_VALUES and saved > _STARTING_TIME + _WRITING_TIME * cost.numbers
-    if cost.numbers > _MOST_NUMBERS or not (repays or engine == "numba"):
+    is_long = estimates * (samples + _SAMPLES_FOR_ALGEBRA) >= _SAMPLES_TO_COMPILE
+    repays = is_long and estimates >= _FEWEST_COMPILED and values <= _MOST_VALUES
+    if engine == "numpy" or plan.times or not (repays or engine == "numba"):
+        return None
+    if count_numbers(formulas(plan).values) > _MOST_NUMBERS:
         return None
     return Compiled(shared, fuses=estimates * samples >= _SAMPLES_TO_FUSE)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -73,38 +73,14 @@ class Program:
         }
 
 
-class Cost(NamedTuple):
-    """Rough counts: of the arithmetic for each sample, of the rest, and of the numbers it makes."""
-
-    at_samples: int
-    once: int
-    numbers: int
-
-
-def cost(outputs: Mapping[str, Any]) -> Cost:
-    counts = [0, 0, 0]
-    for each in ancestors(map(as_quantity, outputs.values())):
-        at_samples = is_per_sample(each) or each.operation == "block_sums"
-        repeats = BLOCKS if each.kind is Kind.BLOCK and not at_samples else 1
-        counts[not at_samples] += _operations(each) * repeats
-        counts[2] += each.size * (_operations(each) > 0)
-    return Cost(*counts)
+def count_numbers(outputs: Mapping[str, Any]) -> int:
+    """The single numbers that are computed. Compiled code has an instruction for each."""
+    quantities = ancestors(map(as_quantity, outputs.values()))
+    return sum(each.size for each in quantities if each.operation not in ("rearrange", "constant"))
 
 
 def _numbers(quantity: Quantity) -> int:
     return quantity.size * (BLOCKS if quantity.kind is Kind.BLOCK else 1)
-
-
-def _operations(quantity: Quantity) -> int:
-    if quantity.operation == "einsum":
-        left, _, kept = quantity.detail
-        sizes = zip(left, quantity.inputs[0].shape, strict=True)
-        return quantity.size * int(np.prod([size for label, size in sizes if label not in kept]))
-    if quantity.operation == "whitener":
-        return quantity.size * quantity.shape[-1] // 3
-    if quantity.operation == "reduce":
-        return quantity.inputs[0].size
-    return 0 if quantity.operation in ("rearrange", "constant") else quantity.size
 
 
 def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> list[Task]:
