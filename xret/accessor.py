@@ -380,8 +380,8 @@ class DatasetAccessor:
         -------
         xarray.Dataset
             A result without those dimensions, and lazy if this one was. A small ``pvalue`` says
-            that the mean effect or the mean transfer is not 0. ``flag`` has every doubt of the
-            cells that were used.
+            that the source is in the target's drift, in some or all of the cells. ``flag`` has
+            every doubt of the cells that were used.
 
         Examples
         --------

@@ -27,7 +27,7 @@ HARMLESS = {
 
 @pytest.mark.parametrize("change", ARITHMETIC.values(), ids=ARITHMETIC)
 def test_arithmetic_never_passes_for_a_result(kept, change):
-    changed = change(kept)
+    changed = change(kept).assign_attrs(kept.attrs)  # which only newer xarrays keep
     for call in (
         changed.ret.significant,
         changed.ret.table,

@@ -37,7 +37,7 @@ def test_errors_and_pvalues_hold_in_correlated_cells(make_field):
 
 
 def test_the_small_bias_of_each_follower_does_not_add_up_to_a_link():
-    runs = CASES["slow driver"](np.random.default_rng(0), 300, 600).data
+    runs = CASES["slow follower"](np.random.default_rng(0), 300, 300).data
     options = {"sources": "y", "targets": "x", "method": "linear", "robust": True}
     mean = runs.ret.transfer(replicates=True, **options).ret.mean("run").squeeze()
     assert abs(mean.effect) > 3 * mean.effect_stderr
@@ -50,6 +50,13 @@ def test_a_link_whose_sign_differs_by_cell_is_found(make_field):
     mean = ds.ret.transfer(replicates=True, **LINEAR).ret.mean("cell").squeeze()
     assert abs(mean.effect) < 3 * mean.effect_stderr
     assert mean.pvalue < 1e-3
+
+
+def test_the_cells_pvalues_are_combined_by_their_weights(kept):
+    pair = kept.sel(LINK).isel(lat=2, lon=[0, 1]).assign(pvalue=("lon", [0.25, 0.5]))
+    # Their Cauchy scores are 1 and 0, so the weighted score is 1/√3, which is that of 1/3.
+    weights = xr.DataArray([1, np.sqrt(3) - 1], dims="lon")
+    assert float(pair.ret.mean("lon", weights).pvalue) == pytest.approx(1 / 3)
 
 
 def test_masks_weights_and_selections_agree(kept):
@@ -104,7 +111,7 @@ def test_a_mean_is_lazy_and_comes_back_whole_from_a_file(field, kept, tmp_path):
     xr.testing.assert_allclose(opened, kept.ret.mean("lon"))
     table = opened.ret.table()
     assert table[table.source == "x"].significant.all()
-    assert set(table.tested) == {"the mean effect or mean transfer is not 0"}
+    assert set(table.tested) == {"the source is in the target's drift, in some or all of the cells"}
 
 
 def test_what_has_no_valid_mean_is_refused(field, kept):

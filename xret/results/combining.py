@@ -83,11 +83,12 @@ def welch(variances: Any, freedoms: Any) -> tuple[Any, Any]:
     return np.sqrt(total), (total**2 + tiny) / (spread + tiny)
 
 
-def unbiased(values: Arrays, name: str, like: xr.Dataset) -> xr.DataArray:
-    """A size less the bias of a short record. A cell's error hides that, but not a mean's."""
-    if like.attrs["xret_debias"] == "true" or REPLICATES[name] not in values:
-        return values[name]
-    return values[name] - values[REPLICATES[name]].sum(REPLICATE, skipna=False)
+def unbiased(values: Arrays, like: xr.Dataset) -> xr.DataArray:
+    """The transfer less the bias of a short record, which a mean's small error does not hide."""
+    shifts = values.get(REPLICATES["transfer"])
+    if shifts is None or like.attrs["xret_debias"] == "true":
+        return values["transfer"]
+    return values["transfer"] - shifts.sum(REPLICATE, skipna=False)
 
 
 def student(value: xr.DataArray, error: xr.DataArray, freedom: xr.DataArray) -> xr.DataArray:

@@ -35,7 +35,7 @@ def compare(a: xr.Dataset, b: xr.Dataset, paired: bool = False) -> xr.Dataset:
         elif error in a and error in b:
             variances = [a[error] ** 2, b[error] ** 2]
             values[error], freedoms[name] = combining.welch(variances, [_freedom(a), _freedom(b)])
-    size = combining.unbiased(values, "transfer", a)
+    size = combining.unbiased(values, a)
     values["pvalue"] = combining.student(size, values["stderr"], freedoms["transfer"])
     names = [name for name in ("n_samples", "flag", "pvalue_memory") if name in a and name in b]
     both = xr.concat([a[names], b[names]], _PAIR, coords="minimal", compat="override", join="exact")
