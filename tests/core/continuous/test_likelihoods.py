@@ -132,6 +132,6 @@ def test_scoring_finds_a_gaussian_posterior_and_keeps_to_its_bounds():
     ones = np.ones((3, 2))
     fit = maximize(likelihood, Prior(0 * ones, 0.2 * ones, 0 * ones, ones))
     # The precisions of 100 and 25 add up, and weigh the two means.
-    np.testing.assert_allclose(fit.parameters[:2], [[0.8, 1.6], [0.8, 0]], atol=0.015)
+    np.testing.assert_allclose(fit.parameters[:2], [[0.8, 1.6], [0.8, 0]], atol=125**-0.5 / 3)
     np.testing.assert_allclose(fit.covariance[0], np.eye(2) / 125)
     assert fit.converged.tolist() == [True, True, False]

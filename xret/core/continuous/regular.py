@@ -22,9 +22,9 @@ from xret.core.terms import Array
 
 #: A link's nonlinear terms count from the first of these p-values, and in full from the second.
 #: A sharp choice would make neighbouring cells differ.
-_CURVED = (0.02, 0.002)
+_CURVED = (0.01, 0.002)
 #: The numbers in the tables that are held at once.
-_VALUES_AT_ONCE = 2**18
+_VALUES_AT_ONCE = 2**19
 
 
 def correct(plan: Plan, batch: Batch, values: Mapping[str, Array]) -> dict[str, Array]:

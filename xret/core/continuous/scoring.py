@@ -9,9 +9,9 @@ from xret.core.continuous.model import Prior
 from xret.core.terms import Array
 
 #: The search ends once a full step would gain less than this, in the logarithm of the probability.
-#: The parameters are then within a fifth of a standard error of the best. A long search creeps
+#: The parameters are then within a third of a standard error of the best. A long search creeps
 #: along a flat ridge, so each step asks for less, down to one standard error at the last.
-_TOLERANCES = np.geomspace(0.02, 0.5, 60)
+_TOLERANCES = np.geomspace(0.05, 0.5, 60)
 
 
 class Likelihood(NamedTuple):
@@ -46,7 +46,7 @@ def maximize(likelihood: Callable[[Array, Array], Likelihood], prior: Prior) -> 
     parameters = prior.start.copy()
     best = posterior(parameters, np.arange(len(parameters)))
     active = np.flatnonzero(np.isfinite(best.log))
-    converged, damping = np.zeros(len(parameters), bool), np.full(len(parameters), 10.0)
+    converged, damping = np.zeros(len(parameters), bool), np.full(len(parameters), 3.0)
     for tolerance in _TOLERANCES:
         score, information = best.score[active], best.information[active]
         room = prior.least[active] - parameters[active]

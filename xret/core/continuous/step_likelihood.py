@@ -18,7 +18,7 @@ _LAG_WEIGHTS = np.stack(
     [AVERAGING.T @ np.eye(TIMES, k=-lag) @ AVERAGING for lag in range(1 - TIMES, TIMES)], axis=-1
 )
 #: Estimates are taken so few at a time that their slopes stay in the processor's cache.
-_SLOPES_AT_ONCE = 2**12
+_SLOPES_AT_ONCE = 2**13
 
 
 def autocovariances(model: Model, covariance: Matrix, is_mean: Array) -> tuple[Matrix, Matrix]:
@@ -71,11 +71,15 @@ def step_likelihood(parameters: Array, which: Array, tables: Tables, is_mean: Ar
 
 def both_ways(now: Matrix, lagged: Matrix) -> Matrix:
     """Γ at every lag of `_LAG_WEIGHTS`, above each other. Γ(−k) is the transpose of Γ(k)."""
-    n_estimates, n, n_parameters, _ = now.slopes.shape
-    value = lagged.value.reshape(n_estimates, -1, n, n)[:, ::-1].mT
-    slopes = lagged.slopes.reshape(n_estimates, -1, n, n_parameters, n)[:, ::-1].swapaxes(2, 4)
-    before = Matrix(value.reshape(lagged.value.shape), slopes.reshape(lagged.slopes.shape))
-    return before.above(now).above(lagged)
+    ahead, n = now.above(lagged), now.value.shape[-1]
+
+    def mirrored(each: Array) -> Array:
+        # Taking by a list of places is three times as fast as copying such small transposes.
+        places = np.arange(each[0].size).reshape(TIMES, n, -1, n)
+        places = np.concatenate([places[:0:-1].swapaxes(1, 3), places])
+        return each.reshape(len(each), -1).take(places.reshape(-1, *each.shape[2:]), axis=1)
+
+    return Matrix(mirrored(ahead.value), mirrored(ahead.slopes))
 
 
 def covariance_of_spans(gamma: Array, depth: int) -> Array:

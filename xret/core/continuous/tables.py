@@ -21,7 +21,7 @@ AVERAGING = np.repeat(np.eye(len(SPANS)) / SPANS, SPANS, axis=0)
 DEPTHS = (2, 4, 6, 8)
 #: A table costs the same however few samples it has, so one with less than this share is left out.
 _LEAST_SHARE = 0.04
-_VALUES_AT_ONCE = 2**16
+_VALUES_AT_ONCE = 2**17
 
 
 class Tables(NamedTuple):

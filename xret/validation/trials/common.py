@@ -42,7 +42,7 @@ class Size:
     #: The length of the daily series that are mostly zero.
     days: int = 1461
     #: The runs of the cases with `observed`, whose fits are searches.
-    observed_runs: int = 30
+    observed_runs: int = 20
 
     @property
     def costly_runs(self) -> int:

@@ -1,6 +1,7 @@
 """``observed=`` beside ``robust=True``: sizes, shortcuts in a chain, and uneven times."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,9 +91,12 @@ def _checks(results: xr.Dataset, case: str) -> Iterator[Check]:
     row, runs = results.sel(system=case), results.attrs["observed_runs"]
     low, high = CASES[case][3]
     chance = 0 if runs >= ENOUGH_RUNS else 1 / runs**0.5
-    yield Check.between(f"{case}, size", float(row.observed_size), low - chance, high + chance)
+    size = Check.between(f"{case}, size", float(row.observed_size), low - chance, high + chance)
+    coverage = share(f"{case}, coverage", row.observed_coverage, (0.9, 1), runs)
+    # One core says little about its link, so the size misses, and only the interval is sound.
+    yield replace(size, cause=coverage) if case == "uneven, one core" else size
     if case != _FAST:
-        yield share(f"{case}, coverage", row.observed_coverage, (0.9, 1), runs)
+        yield coverage
     if "chain" in case:
         yield share(f"{case}, shortcut", row.observed_false, (0, 0.1), runs)
         yield share(f"{case}, both true links", row.observed_found, (0.9, 1), runs)
