@@ -137,6 +137,11 @@ def test_the_examples_of_groups_run(tmp_path, monkeypatch, capsys):
         assert pd.read_csv("links.csv").set_index("source").significant["pacific"]
 
 
+def test_days_and_months_give_the_sizes_that_their_page_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    follow("observed.md", capsys)
+
+
 def test_the_citation_names_this_version():
     citation = (DOCS.parent / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\nversion: {xret.__version__}\n" in citation

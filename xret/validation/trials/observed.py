@@ -23,6 +23,9 @@ from xret.validation.trials.common import (
 
 _LINEAR, _CURVED, _UNEVEN = (0.88, 1.12), (0.8, 1.25), (0.9, 1.1)
 _FAST = "all but white"
+#: With fewer runs than this the ranges are widened, and the slow cases are left out.
+_ENOUGH = 500
+_SLOW = ("short step", "uneven, 800 times", "uneven means", "uneven, one core")
 
 #: Each case, how it is observed, its steps, and the range for its size.
 CASES: dict[str, tuple[records.Case, str, int, Span]] = {
@@ -55,8 +58,12 @@ LONG_NAMES = {
 
 
 def jobs(size: Size) -> Iterator[Job]:
-    for case in CASES:
+    for case in _cases(size.observed_runs):
         yield f"observed, {case}", partial(_case, case, size.observed_runs)
+
+
+def _cases(runs: int) -> list[str]:
+    return [case for case in CASES if runs >= _ENOUGH or case not in _SLOW]
 
 
 def _case(case: str, runs: int, rng: np.random.Generator) -> xr.Dataset:
@@ -81,16 +88,14 @@ def _case(case: str, runs: int, rng: np.random.Generator) -> xr.Dataset:
 
 
 def sections(results: xr.Dataset) -> Iterator[Section]:
-    yield (
-        "Sizes and links with observed=",
-        [check for case in CASES for check in _checks(results, case)],
-    )
+    cases = _cases(results.attrs["observed_runs"])
+    yield "Sizes and links with observed=", [c for case in cases for c in _checks(results, case)]
 
 
 def _checks(results: xr.Dataset, case: str) -> Iterator[Check]:
     row, runs = results.sel(system=case), results.attrs["observed_runs"]
     low, high = CASES[case][3]
-    chance = 0 if runs >= ENOUGH_RUNS else 1 / runs**0.5
+    runs, chance = (ENOUGH_RUNS, 0) if runs >= _ENOUGH else (runs, 1 / runs**0.5)
     size = Check.between(f"{case}, size", float(row.observed_size), low - chance, high + chance)
     coverage = share(f"{case}, coverage", row.observed_coverage, (0.9, 1), runs)
     # One core says little about its link, so the size misses, and only the interval is sound.
