@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
-from xret.plot import budget, curves, geography, maps, matrix, network, selection
-from xret.plot.selection import Level
+from xret.plot.content import selection
+from xret.plot.content.selection import Level
+from xret.plot.earth import geography
+from xret.plot.kinds import budget, curves, maps, matrix, network
 from xret.results.links import season_dims
 from xret.results.significance import significant
 from xret.results.strongest import strongest

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xret.plot import wording
+from xret.plot.content import wording
 
 _NAMES = {
     "longitude": ("lon", "longitude", "long", "tlong", "tlon", "nav_lon", "xlong", "geolon"),

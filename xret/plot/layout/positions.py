@@ -8,7 +8,9 @@ import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axis import Axis
 
-from xret.plot import canvas, geography, wording
+from xret.plot.content import wording
+from xret.plot.earth import geography
+from xret.plot.layout import canvas
 
 
 @dataclass(frozen=True)

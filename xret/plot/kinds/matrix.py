@@ -9,7 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection, QuadMesh
 
-from xret.plot import canvas, geography, notes, selection, wording
+from xret.plot.content import notes, selection, wording
+from xret.plot.earth import geography
+from xret.plot.layout import canvas
 from xret.results.links import own_past, season_dims
 
 _ANNOTATED = 20  # rows or columns; beyond that the numbers are too small to read

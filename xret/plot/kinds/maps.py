@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection, PolyCollection
 
 from xret.errors import XretError
-from xret.plot import canvas, coastlines, geography, notes, positions, selection, wording
+from xret.plot.content import notes, selection, wording
+from xret.plot.earth import coastlines, geography
+from xret.plot.layout import canvas, positions
 from xret.results.links import season_dims
 
 _DOT_SPACING = 0.07  # inches; closer dots would hide the colours

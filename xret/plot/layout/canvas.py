@@ -19,9 +19,9 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from xret.errors import XretError
-from xret.plot import notes
-from xret.plot.selection import Level
-from xret.plot.wording import PLAIN
+from xret.plot.content import notes
+from xret.plot.content.selection import Level
+from xret.plot.content.wording import PLAIN
 
 # Six from Okabe and Ito's palette for colour-blind readers, then a violet and a brown.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6633CC", "#665522")

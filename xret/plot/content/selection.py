@@ -10,7 +10,7 @@ import xarray as xr
 from xret.core.flags import FATAL, Flag
 from xret.errors import XretError
 from xret.labelled.checksum import verified
-from xret.plot import wording
+from xret.plot.content import wording
 from xret.results import significance
 from xret.results.links import LINK_DIMS, SEASON_DIMS, own_past, season_dims
 

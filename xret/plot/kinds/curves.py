@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xret.errors import XretError
-from xret.plot import canvas, geography, notes, positions, selection, wording
+from xret.plot.content import notes, selection, wording
+from xret.plot.earth import geography
+from xret.plot.layout import canvas, positions
 from xret.results.links import season_dims
 
 _TOGETHER = 4  # links that one panel holds before each target gets its own

@@ -8,7 +8,9 @@ import xarray as xr
 from matplotlib.patches import Rectangle
 
 from xret.errors import XretError
-from xret.plot import canvas, geography, notes, selection, wording
+from xret.plot.content import notes, selection, wording
+from xret.plot.earth import geography
+from xret.plot.layout import canvas
 from xret.results.links import season_dims
 
 _GROUPS = {

@@ -15,7 +15,10 @@ from matplotlib.path import Path
 from matplotlib.text import Annotation
 from matplotlib.transforms import Affine2D
 
-from xret.plot import canvas, circle, geography, notes, selection, wording
+from xret.plot.content import notes, selection, wording
+from xret.plot.earth import geography
+from xret.plot.kinds import circle
+from xret.plot.layout import canvas
 from xret.results.links import season_dims
 
 # Lengths are in points.

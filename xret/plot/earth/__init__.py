@@ -1,0 +1,1 @@
+"""Places on the Earth: where the cells lie, and the coasts."""
