@@ -142,6 +142,12 @@ def test_days_and_months_give_the_sizes_that_their_page_shows(tmp_path, monkeypa
     follow("observed.md", capsys)
 
 
+def test_the_three_questions_get_the_answers_shown(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, _, _ = follow("answers.md", capsys)
+    assert not names["change"].ret.significant().any()
+
+
 def test_the_citation_names_this_version():
     citation = (DOCS.parent / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\nversion: {xret.__version__}\n" in citation
