@@ -108,3 +108,31 @@ def test_the_refusal_of_an_uneven_axis_names_the_option(cores):
 def test_options_that_need_steps_are_refused(cores, options):
     with pytest.raises(xret.XretError, match="regular step"):
         cores.ret.transfer(observed="snapshots", **options)
+
+
+def test_a_fast_daily_series_keeps_its_rate_beside_a_sparse_one():
+    drift = np.array([[-0.02, 0], [0.15, -1]])
+    covariance = solve_continuous_lyapunov(drift, -np.eye(2))
+    daily = dataset(snapshots(drift, 4000, runs=(2,), dt=1), ("time", "run"), dt=1)
+    bottles = daily.assign(x=daily.x.where(np.arange(daily.sizes["time"])[:, None] % 60 == 0))
+    link = bottles.ret.transfer(observed="snapshots").sel(LINK)
+    exact = drift[1, 0] * covariance[0, 1] / covariance[1, 1]
+    assert link.transfer.mean() == pytest.approx(exact, rel=0.2)
+
+
+@pytest.mark.parametrize("stamps", ["MS", "ME"])
+def test_monthly_means_are_centred_on_their_month_wherever_they_are_stamped(fine, stamps):
+    days = fine.isel(run=0).assign_coords(time=pd.date_range("1990", periods=fine.sizes["time"]))
+    bottles = days.y[np.sort(np.random.default_rng(1).choice(8000, 200, replace=False))]
+    means = days.x.resample(time="MS").mean()
+    half = pd.to_timedelta(means.time.dt.days_in_month.values / 2, "D")
+    found = [
+        xr.merge([each, bottles], join="outer")
+        .ret.transfer(observed={"x": "means", "y": "snapshots"})
+        .transfer
+        for each in (
+            days.x.resample(time=stamps).mean(),
+            means.assign_coords(time=means.time + half.values),
+        )
+    ]
+    np.testing.assert_allclose(*found, rtol=0.05, atol=1e-4)

@@ -43,6 +43,8 @@ class Plan:
     #: have no regular step, their times.
     observed: tuple[str, ...] = ()
     times: tuple[float, ...] = ()
+    #: Other `times` for a series of means, if one of these is finite wherever it has a value.
+    middles: tuple[tuple[float, ...], ...] = ()
     #: Whether a cell with too few whole steps may be fitted as if its times were uneven.
     may_scatter: bool = False
     #: For known equations: one for each of `target_variables`.

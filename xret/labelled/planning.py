@@ -82,6 +82,7 @@ def _with_terms(plan: Plan, state: State, sampling: Sampling, options: Options) 
         tests_lags=options.lags is not None,
         observed=() if options.observed is None else kinds_of(options.observed, state.names),
         times=() if sampling.axis.times is None else tuple(sampling.axis.times.tolist()),
+        middles=tuple(tuple(each.tolist()) for each in sampling.axis.middles()),
         dt=sampling.axis.dt,  # A model's rates, in contrast, are in its own unit of time.
     )
 

@@ -50,6 +50,23 @@ class TimeAxis:
             add_note(attrs, ages.NOTE if self.stamps.scale < 0 else ages.SIGNED_NOTE)
         return str(attrs.get("xret_inferred", ""))
 
+    def middles(self) -> list[np.ndarray]:
+        """For `times` that are dates: the middle of each row's year, and then that of its month.
+
+        They are NaN unless the row lies on the first or the last day of that period, which is
+        where most means over a year or a month are stamped.
+        """
+        calendar, ticks, day = self.stamps.calendar, self.stamps.numbers, FIXED_UNITS["day"]
+        if calendar is None or self.times is None:
+            return []
+        found = []
+        for months in (12, 1):
+            period = calendar.month_of(ticks) // months
+            start, end = (calendar.month_start((period + side) * months) for side in (0, 1))
+            middle = ((start + end) // 2 - ticks[0]) * (self.times[-1] / (ticks[-1] - ticks[0]))
+            found.append(np.where((ticks < start + day) | (ticks >= end - day), middle, np.nan))
+        return found
+
     def label(self, positions: np.ndarray) -> xr.Variable:
         """The coordinate at any positions from 0 to the last, whole or not, present or not."""
         positions = np.atleast_1d(np.asarray(positions, dtype=float))

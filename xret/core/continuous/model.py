@@ -61,52 +61,61 @@ def _places(n: int) -> tuple[Array, Array, Array]:
 
 
 def prior_of(
-    carried: Array, left: Array, is_mean: Array, spacing: Array | float = 1.0, wider: float = 1.0
+    coefficients: Array,
+    residual: Array,
+    is_mean: Array,
+    spacing: Array | float = 1.0,
+    wider: float = 1.0,
 ) -> Prior:
     """The prior, scaled by a plain regression of each variable on all of them `spacing` before.
 
-    That has the coefficients `carried` (estimate, n, n), and leaves the variances `left`. The
-    spreads of the links, the shared noise and the errors are `wider` times the usual.
+    That has the `coefficients` (estimate, n, n), and leaves the `residual` variances. The spreads
+    of the links, the shared noise and the errors are `wider` times the usual.
 
     The companions and the errors are shrunk, and never selected. Choosing among them is unbiased on
     made data, but on a real map the choice flips from cell to cell, and the transfer with it.
     """
-    carried, left = np.nan_to_num(carried), np.fmax(left, 1e-12)
+    coefficients, residual = np.nan_to_num(coefficients), np.fmax(residual, 1e-12)
     # Beside other variables a coefficient can pass 1, so what is left bounds the memory too.
-    most = np.sqrt(1 - left.clip(1e-4, 0.99))
-    n, memory = left.shape[1], np.linalg.diagonal(carried).clip(0.1, most)
-    one, (i, k) = np.eye(n), np.triu_indices(n)
-    pace = -1.3 * np.log(memory) / spacing
+    most = np.sqrt(1 - residual.clip(1e-4, 0.99))
+    n, memory = residual.shape[1], np.linalg.diagonal(coefficients).clip(0.1, most)
+    own, (i, k) = np.eye(n), np.triu_indices(n)
+    # Each variable's prior is set for its own spacing, and this turns that into the model's time.
+    rate = np.ones_like(memory) / spacing
     damping, variance = _alone(memory, is_mean)
-    damping = damping / spacing
-    noise = 2 * damping * variance * left / (1 - memory**2)
-    # The search starts where a lasting change has the same response as in the regression.
-    drift = damping[..., None] * np.where(one, -1, carried / (1 - memory[..., None]))
-    is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.01 * damping.min(axis=1)
-    drift = np.where(is_stable[:, None, None], drift, drift * one)
-    links = wider * 0.5 * np.maximum(pace, 0.3)[:, :, None]
+    damping = damping * rate
+    noise = 2 * damping * variance * residual / (1 - memory**2)
     shared = np.sqrt(noise[:, i] * noise[:, k])
-    forcing = 0.3 * np.maximum(pace, 0.5) ** 2
+    # The search starts where a lasting change has the same response as in the regression.
+    drift = damping[..., None] * np.where(own, -1, coefficients / (1 - memory[..., None]))
+    is_stable = np.linalg.eigvals(drift).real.max(axis=1) < -0.01 * damping.min(axis=1)
+    drift = np.where(is_stable[:, None, None], drift, drift * own)
+    # A rough damping for the spreads. It lies between that of snapshots (1) and of means (1.5).
+    pace = -1.3 * np.log(memory)
+    # A faster source needs a larger coefficient to explain as much, by the root of its rate.
+    link_rate = np.sqrt(rate[:, :, None] * np.maximum(rate[:, :, None], rate[:, None]))
+    links = wider * 0.5 * np.maximum(pace, 0.3)[:, :, None] * link_rate
     # Feedback through a fast companion mimics damping, so a slow variable can be allowed little.
-    feedback = np.minimum(3 * pace**1.5, 0.1)
-    each = np.ones_like(pace)
+    feedback = np.minimum(3 * pace**1.5, 0.1) * rate**2
 
-    def joined(a: Array, b: float, c: Any, g: Any, r: float, s: Any) -> Array:
-        a = np.broadcast_to(a, (len(pace), n, n)).reshape(len(pace), -1)
+    def joined(*, a: Any, b: Any, c: Any, g: Any, r: Any, s: Any) -> Array:
+        a, each = np.broadcast_to(a, drift.shape).reshape(len(pace), -1), np.ones_like(pace)
         return np.hstack([a, each * b, each * c, np.ones_like(shared) * g, each * r, each * s])
 
     return Prior(
-        mean=joined(0 * one, 0.3, 0, 0, 0, 0),
+        mean=joined(a=0.0, b=0.3 * rate, c=0, g=0, r=0, s=0),
         spread=joined(
-            np.where(one, 3, links),
-            0.3,
-            feedback,
-            np.where(i == k, 100, wider * 0.15 * shared),
-            wider * 0.07,
-            forcing,
+            a=np.where(own, 3 * link_rate, links),
+            b=0.3 * rate,
+            c=feedback,
+            g=np.where(i == k, 100 * rate[:, i], wider * 0.15 * shared),
+            r=wider * 0.07,
+            s=0.3 * np.maximum(pace, 0.5) ** 2 * rate**3,
         ),
-        least=joined(one - np.inf, 0.01, -np.inf, np.where(i == k, 0, -np.inf), 0, 0),
-        start=joined(drift, 0.3, 0.01 * feedback, (i == k) * shared, 0, 0.001 * noise),
+        least=joined(a=-np.inf, b=0.01 * rate, c=-np.inf, g=np.where(i == k, 0, -np.inf), r=0, s=0),
+        start=joined(
+            a=drift, b=0.3 * rate, c=0.01 * feedback, g=(i == k) * shared, r=0, s=0.001 * noise
+        ),
     )
 
 

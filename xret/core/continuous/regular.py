@@ -101,6 +101,7 @@ def _with_curves(
     for name in ("slope", "slope_error"):
         own[name] = np.pad(own[name], [(0, 0), (0, 1), (0, 1)])
         own[name][np.arange(len(which)), target, n] = given[f"curve_{name}"][link]
+    # The curve is variable n, and what it carries is credited to its source.
     owners = np.eye(n)[np.c_[np.tile(range(n), (len(which), 1)), source]]
     is_mean = np.array([*plan.observed, plan.observed[source[0]]]) == "means"
     return fit_pieces(starmap(piece, histories.pieces(which)), is_mean, Additions(**own), owners)

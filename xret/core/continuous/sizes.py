@@ -45,6 +45,7 @@ def sizes_of(fit: Fit, owners: Array, additions: Additions, departure: Array | f
     model = model_of(fit.parameters, n)
     drift, covariance = model.drift[:n, :n], stationary_covariance(model)[0][:n, :n]
     a, c = drift.value, covariance.value + departure
+    # The slopes of the covariance are rescaled to the variances that the departure gives.
     gain = np.sqrt(np.linalg.diagonal(c) / np.linalg.diagonal(covariance.value))
     nudged = _formulas(
         a + _NUDGE * np.moveaxis(drift.slopes, 2, 0),
@@ -73,8 +74,8 @@ def _formulas(a: Array, c: Array, additions: Additions, owners: Array) -> tuple[
     n = owners.shape[-1]
     variances = np.linalg.diagonal(c)[..., None]
     # Eq. 34: the coefficient, times the slope of the source on the target.
-    carried = a * (c / variances + additions.slope) * (1 - np.eye(a.shape[-1]))
-    transfer = carried[..., :n, :] @ owners + additions.noise
+    through_drift = a * (c / variances + additions.slope) * (1 - np.eye(a.shape[-1]))
+    transfer = through_drift[..., :n, :] @ owners + additions.noise
     # The budget closes (eq. 73), which gives the noise's term. The companion counts as noise.
     own = np.linalg.diagonal(a)[..., :n]
     noise = -own - transfer.sum(axis=-1) - additions.synergy

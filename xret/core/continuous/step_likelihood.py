@@ -41,6 +41,7 @@ def autocovariances(model: Model, covariance: Matrix, is_mean: Array) -> tuple[M
         rows, columns = is_mean[:, None], is_mean[None]
         later = later * rows + step[seen, every] * ~rows
         earlier = averaged * columns + covariance * ~columns
+        # The transpose is added below, so the entries between two snapshots count half here.
         within = within * (rows & columns) + earlier[seen, every] * (~rows * (1 + columns) / 2)
     while later.value.shape[1] < n * (TIMES - 1):
         later, step = later.above(later @ step), step @ step

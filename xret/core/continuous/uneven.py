@@ -153,10 +153,20 @@ def _prepared(plan: Plan, times: Array, values: Array, count: Array) -> _Cell:
     kurtosis = np.nanmean(values**4, axis=(1, 2))
     is_short |= (kurtosis > np.maximum(count / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)).any()
     doubts = ((trends > 0) & (trends.sum() > 1)) * Flag.TRENDING | is_short * Flag.ILL_DETERMINED
-    # On a regular axis, a snapshot is from the end of the step that a mean covers.
-    earlier = 0 if plan.times else plan.dt / 2
-    events = events_of((times - earlier * is_mean[:, None]) / step, values, is_mean)
+    own_times = np.where(is_mean[:, None], [_centres(plan, times, x) for x in values], times)
+    events = events_of(own_times / step, values, is_mean)
     return _Cell(events, step, spacing / step, memory, count, doubts, carried, left)
+
+
+def _centres(plan: Plan, times: Array, means: Array) -> Array:
+    """For each row, the time on which a series of `means` (member, time) is centred."""
+    if not plan.times:  # On a regular axis, a snapshot is from the end of the step of a mean.
+        return times - plan.dt / 2
+    there = np.isfinite(means).any(axis=0)
+    for middles in map(np.array, plan.middles):
+        if (np.diff(middles[there]) > 0).all():
+            return middles
+    return times
 
 
 def _rough_regression(times: Array, values: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 A follower is a second record of the target. It holds a little that the target's own series lacks:
 
 1. Where the target is a mean over the step, or is measured with error, its true state is hidden.
-   The source's *innovation*, which is its present less what all the past explains, reveals some.
+   The source's *innovation*, which neither the past nor the others' present explains, shows some.
 2. The controls hold the target's past only in coarse spans, and only so far back. The source's
    present remembers the rest.
 

@@ -111,18 +111,19 @@ def _between_variables(
     mean_square = np.vecdot(asked @ links.information, asked)[:, None]
     is_there = mean_square > 0  # not so for a term that the fit left out
     values = np.einsum("skc,sc->sk", asked, links.unique)[:, None]
-    if links.unique.shape[1] > links.terms.shape[1]:
+    has_past = links.unique.shape[1] > links.terms.shape[1]
+    if has_past:
         # The doubtful columns act as controls whose coefficients have a Gaussian prior. Each
         # question then leans away from them, the further the more is allowed, and a ridge
-        # regression says how far. What it leaves of the overlap equals its coefficients.
+        # regression says how far. Since (gram + 1)·ridge = overlap, it leaves an overlap of ridge.
         gram = sizes * (directions @ links.information @ directions.mT)[:, None] * sizes.mT
-        left = solve(gram + np.eye(2), overlap)
-        lean = (sizes * left).mT
+        ridge = solve(gram + np.eye(2), overlap)
+        lean = (sizes * ridge).mT
         along = np.einsum("sdc,sc->sd", directions, links.unique)
         values = values - np.einsum("stkd,sd->stk", lean, along)
         score = score - np.einsum("stkd,std->stk", lean, links.score[:, rows] @ directions.mT)
-        mean_square = mean_square - (left * (overlap + left)).sum(axis=-2)
-        overlap = left
+        mean_square = mean_square - (ridge * (overlap + ridge)).sum(axis=-2)
+        overlap = ridge
 
     noise = links.mean_square(samples)[:, rows, None]
     residuals = links.residuals[:, rows, None]
