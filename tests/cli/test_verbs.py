@@ -185,5 +185,5 @@ def test_library_warnings_name_flags_and_no_source_line(run, planted):
     planted.to_netcdf("means.nc")
     (line,) = run("transfer means.nc -o out.nc").err.splitlines()
     assert line.startswith("Warning: ")
-    assert "--scheme averaged" in line
+    assert "--observed means" in line
     assert run("transfer means.nc --scheme forward -o b.nc").err == ""

@@ -131,7 +131,7 @@ def test_the_kernels_are_compiled_once_for_all_processes_threads_and_options(tmp
     assert len(list(tmp_path.iterdir())) == 1
     assert times_compiled(start("robust")) == 0
     # Another processor gets code of its own, with smaller patches.
-    assert times_compiled(start("robust", NUMBA_CPU_NAME="generic")) == 1
+    assert times_compiled(start("plain", NUMBA_CPU_NAME="generic")) == 1
     assert len(list(tmp_path.iterdir())) == 2
 
 

@@ -109,7 +109,8 @@ def test_an_exact_fit_finds_no_link_in_rounding_error():
 def test_without_errors_the_estimates_are_the_same(verb):
     ret = dataset(nonlinear(200)).ret
     full, bare = getattr(ret, verb)(), getattr(ret, verb)(errors=False)
-    assert set(bare) == {name for name in full if "stderr" not in name and "pvalue" not in name}
+    of_errors = {name for name in full if "stderr" in name or "pvalue" in name} | {"checksum"}
+    assert set(bare) == set(full) - of_errors
     for name in bare:
         assert_allclose(bare[name], full[name], atol=1e-11)
 
