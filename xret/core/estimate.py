@@ -15,7 +15,7 @@ from xret.core.answers import TARGET, Answer, Output
 from xret.core.checks import flag_of, sample_checks
 from xret.core.continuous import regular, uneven
 from xret.core.engine.batch import Batch
-from xret.core.engine.batching import Record
+from xret.core.engine.batching import Batcher
 from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
@@ -153,11 +153,11 @@ def estimate(
         sorted({offset - lag for which, lag in plan.state if which == k for offset in plan.offsets})
         for k in range(len(series))
     ]
-    record = Record(timeline, series, keep, pooled, required, finite)
+    batcher = Batcher(timeline, series, keep, pooled, required, finite)
     program = _program(plan, compiled)
     axes, sizes = formulas(plan).axes, formulas(plan).sizes
     results = {
-        name: np.empty((*(sizes[axis] for axis in own), np.prod(record.shape)), dtype_of(name))
+        name: np.empty((*(sizes[axis] for axis in own), np.prod(batcher.shape)), dtype_of(name))
         for name, own in axes.items()
     }
 
@@ -178,13 +178,13 @@ def estimate(
                     results[name][..., anew.place] = each
         return batch.take(values["imprecise"] > 0)
 
-    for batch in record.batches(program.batch_size(record.most_samples)):
+    for batch in batcher.batches(program.batch_size(batcher.most_samples)):
         results["n_samples"][batch.place] = batch.count
         results["flag"][:, batch.place] = np.where(batch.count, Flag.TOO_FEW_SAMPLES, Flag.NO_DATA)
         again = fill(program, batch.take(batch.count >= flags.FEWEST_PER_TERM * plan.largest_basis))
         if len(again):
             slower = _program(replace(plan, orthogonal=True), compiled)
-            size = slower.batch_size(record.most_samples)
+            size = slower.batch_size(batcher.most_samples)
             for start in range(0, len(again), size):
                 fill(slower, again.take(slice(start, start + size)))
 
@@ -194,4 +194,4 @@ def estimate(
             np.moveaxis(results[name], own.index("target"), -2)[..., failed] = np.nan
     if plan.may_scatter and not all(finite):
         uneven.refit_scattered(plan, timeline, series, pooled, results)
-    return {name: each.reshape(*each.shape[:-1], *record.shape) for name, each in results.items()}
+    return {name: each.reshape(*each.shape[:-1], *batcher.shape) for name, each in results.items()}

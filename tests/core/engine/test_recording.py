@@ -8,7 +8,7 @@ from scipy.stats import zscore
 
 from xret.core import engine
 from xret.core.engine import numpy_passes
-from xret.core.engine.batching import Record
+from xret.core.engine.batching import Batcher
 from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
 
@@ -26,7 +26,7 @@ def x():
 
 def run(x, outputs, compiled):
     timeline = Timeline(slice(None), np.arange(x.shape[1]))
-    (batch,) = Record(timeline, list(x), None, 0, [[0]] * 3).batches(100)
+    (batch,) = Batcher(timeline, list(x), None, 0, [[0]] * 3).batches(100)
     return Program(outputs, compiled).run(batch)
 
 
@@ -171,7 +171,7 @@ def test_what_follows_from_an_index_alone_is_over_each_cells_own_samples(compile
     outputs = {"index": samples.mean(spread**2), "both": samples.mean(spread * own)}
     timeline = Timeline(slice(None), np.arange(130))
     program = Program(outputs, compiled, shared=[1])
-    for batch in Record(timeline, [field, index], None, 0, [[0]] * 2).batches(30):
+    for batch in Batcher(timeline, [field, index], None, 0, [[0]] * 2).batches(30):
         found = program.run(batch)
         for k, cell in enumerate(batch.place):
             x, y = np.stack([index[:, 0], field[:, cell]])[:, np.isfinite(field[:, cell])]

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from tests.series import autoregression, dataset
 from xret.core.engine import Samples
-from xret.core.engine.batching import Record
+from xret.core.engine.batching import Batcher
 from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
 from xret.core.fit.pvalues.common import cauchy_combination, lagged_covariance
@@ -94,8 +94,8 @@ def test_the_lagged_covariance_counts_the_pairs_between_blocks():
     kicks = np.random.default_rng(0).standard_normal((n + 1, runs))
     samples = Samples()
     outputs = {"added": lagged_covariance(samples, samples.read(np.arange(1), 0))}
-    record = Record(Timeline(slice(None), np.arange(n)), [kicks[1:] + kicks[:-1]], None, 0, [[0]])
-    (batch,) = record.batches(runs)
+    batcher = Batcher(Timeline(slice(None), np.arange(n)), [kicks[1:] + kicks[:-1]], None, 0, [[0]])
+    (batch,) = batcher.batches(runs)
     added = Program(outputs, False).run(batch)["added"]
     assert added.mean() == pytest.approx(2 * (n - 1) / n**2, rel=0.04)
 

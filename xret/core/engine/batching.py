@@ -13,7 +13,7 @@ from xret.core.terms import Array
 _MOST_STEPS = 4_000_000
 
 
-class Record:
+class Batcher:
     """Series, and a mask `keep` of the steps' starts, that broadcast to (*members, time, *cells).
 
     `pooled` is the number of axes of members. `required` lists, for each series, the shifts from
