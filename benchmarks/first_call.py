@@ -75,7 +75,7 @@ def variables(quick: bool) -> Iterator[Row]:
             of_a_core = seconds * _THREADS / cells
             yield Row(
                 f"{count} fields of {cells:,} cells, {'robust' if options else 'default'}",
-                f"{seconds:.1f} s; {of_a_core * 1e3:.2g} ms of a core for a cell, "
+                f"{seconds:.1f} s; {of_a_core * 1e3:.3g} ms of a core for a cell, "
                 f"{of_a_core / products:.1f} × the default call's products",
             )
 

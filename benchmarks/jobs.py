@@ -34,18 +34,20 @@ def write(folder: str, years: int, rows: int, compress: bool = False) -> None:
     """The field as yearly NetCDF files, and an index beside them.
 
     Compressing takes far longer than any job, so only three years are made. The rest are copies
-    with later dates, which cost as much to read and to estimate from.
+    with later dates, which cost as much to read and to estimate from. Each holds 360 days, since
+    copies that fell on the same dates would pass for a sharp season.
     """
-    ds = lazy_field(years, rows)
+    days = 360
+    ds = lazy_field(years, rows).isel(time=slice(days * years))
     storage = {"zlib": True, "complevel": 1, "chunksizes": (1, rows, 2 * rows)} if compress else {}
     encoding = {"field": storage, "time": {"units": "days since 2001-01-01"}}
     paths = [Path(folder) / f"field_{2001 + year}.nc" for year in range(years)]
     for year, path in enumerate(paths):
         if year < 3:
-            ds.isel(time=slice(365 * year, 365 * (year + 1))).to_netcdf(path, encoding=encoding)
+            ds.isel(time=slice(days * year, days * (year + 1))).to_netcdf(path, encoding=encoding)
         else:
             with netCDF4.Dataset(shutil.copy(paths[year % 3], path), "a") as file:
-                file["time"][:] = 365 * year + np.arange(365)
+                file["time"][:] = days * year + np.arange(days)
     index = np.random.default_rng(1).normal(size=ds.sizes["time"])
     xr.Dataset({"index": ("time", index)}, {"time": ds.time}).to_netcdf(Path(folder) / "index.nc")
 

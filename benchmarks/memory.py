@@ -47,7 +47,7 @@ def _command(folder: str, *flags: str) -> list[str]:
 
 
 def _size(years: int, rows: int) -> str:
-    return f"{years * 365 * rows * 2 * rows * 4 / 1e9:.1f} GB"
+    return f"{years * 360 * rows * 2 * rows * 4 / 1e9:.1f} GB"
 
 
 @contextmanager
