@@ -38,7 +38,7 @@ $(BIN)/python:
 $(VENV)/.floors: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
-	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/constraints.txt --editable '.[dev]'
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/constraints.txt --editable '.[test]'
 	@touch $@
 
 $(VENV)/.demo $(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
