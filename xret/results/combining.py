@@ -14,7 +14,7 @@ from xret.errors import XretError
 from xret.history import add_history
 from xret.labelled.checksum import verified, with_checksum
 from xret.results.links import LINK_DIMS
-from xret.results.significance import anywhere
+from xret.results.significance import anywhere, is_observed
 
 #: The sizes of a link that have replicates, each with the name of its standard error.
 ERRORS = {"transfer": "stderr", "normalized": "normalized_stderr", "effect": "effect_stderr"}
@@ -49,7 +49,7 @@ def has_replicates(result: xr.Dataset) -> bool:
 def need_replicates(result: xr.Dataset, purpose: str) -> None:
     if not has_replicates(result):
         cure = "Make the result with replicates=True."
-        if result.attrs.get("xret_observed", "none") != "none":
+        if is_observed(result.attrs):
             cure = "observed= has none, so make the result with robust=True and replicates=True."
         raise XretError(f"{purpose} needs the jackknife's replicates. {cure}")
 

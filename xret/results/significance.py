@@ -1,10 +1,11 @@
 """Which links are significant, with the false discovery rate under control."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -75,12 +76,16 @@ def significant(
     return xr.DataArray(found.data, found.coords, found.dims, "significant", attrs)
 
 
+def is_observed(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a result with these attributes was made with `observed`."""
+    return bool(attrs.get("xret_observed", "none") != "none")
+
+
 def default_test(result: xr.Dataset | xr.DataArray) -> str:
     """With `observed` on regular steps, the model's interval must confirm the regression's link."""
-    is_observed = result.attrs.get("xret_observed", "none") != "none"
     has_regression = isinstance(result, xr.Dataset) and result.attrs.get("xret_step") != UNEVEN
     is_link = "xret_claim" not in result.attrs
-    return "transfer" if is_observed and has_regression and is_link else "drift"
+    return "transfer" if is_observed(result.attrs) and has_regression and is_link else "drift"
 
 
 def claim(result: xr.Dataset, test: str) -> str:

@@ -13,7 +13,7 @@ from xret.cli.summary import advice
 from xret.cli.summary.causes import Causes
 from xret.core.replicates import REPLICATE
 from xret.results.links import LINK_DIMS, own_past, season_dims
-from xret.results.significance import TESTS, claim, default_test, significant
+from xret.results.significance import TESTS, claim, default_test, is_observed, significant
 from xret.text import aligned, in_plural, printable
 
 #: A table of up to this many rows is printed whole, and none has more than twice as many.
@@ -87,7 +87,8 @@ def _heading(result: xr.Dataset) -> str:
     samples = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     scheme = "" if attrs["xret_scheme"] == "none" else f", scheme {attrs['xret_scheme']}"
     settings = [f"Method {attrs['xret_method']}{scheme}"]
-    if (observed := attrs.get("xret_observed", "none")) != "none":
+    if is_observed(attrs):
+        observed = attrs["xret_observed"]
         settings = [f"Method {attrs['xret_method']}, in continuous time from {printable(observed)}"]
     if str(attrs.get("xret_memory", "none")) not in ("none", "0"):
         settings.append(f"memory {attrs['xret_memory']}")

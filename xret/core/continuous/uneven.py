@@ -153,7 +153,9 @@ def _prepared(plan: Plan, times: Array, values: Array, count: Array) -> _Cell:
     kurtosis = np.nanmean(values**4, axis=(1, 2))
     is_short |= (kurtosis > np.maximum(count / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)).any()
     doubts = ((trends > 0) & (trends.sum() > 1)) * Flag.TRENDING | is_short * Flag.ILL_DETERMINED
-    own_times = np.where(is_mean[:, None], [_centres(plan, times, x) for x in values], times)
+    own_times = np.tile(times.astype(float), (len(values), 1))
+    for k in np.flatnonzero(is_mean):
+        own_times[k] = _centres(plan, times, values[k])
     events = events_of(own_times / step, values, is_mean)
     return _Cell(events, step, spacing / step, memory, count, doubts, carried, left)
 
