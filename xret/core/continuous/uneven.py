@@ -154,7 +154,7 @@ def _prepared(plan: Plan, times: Array, values: Array, count: Array) -> _Cell:
     is_short |= (kurtosis > np.maximum(count / flags.SOUND_EVENTS, flags.ORDINARY_KURTOSIS)).any()
     doubts = ((trends > 0) & (trends.sum() > 1)) * Flag.TRENDING | is_short * Flag.ILL_DETERMINED
     own_times = np.tile(times.astype(float), (len(values), 1))
-    for k in np.flatnonzero(is_mean):
+    for k in np.flatnonzero(is_mean).tolist():
         own_times[k] = _centres(plan, times, values[k])
     events = events_of(own_times / step, values, is_mean)
     return _Cell(events, step, spacing / step, memory, count, doubts, carried, left)
