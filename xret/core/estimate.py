@@ -86,8 +86,6 @@ class Compiled:
 
     #: The series that are the same in every cell.
     shared: tuple[int, ...]
-    #: Whether the job is long enough to repay loops that are compiled for its plan alone.
-    fuses: bool
 
 
 @lru_cache(maxsize=16)
@@ -95,7 +93,7 @@ def _prepared(plan: Plan, compiled: Compiled | None) -> Program:
     if compiled:
         try:
             with _collector_paused():
-                return Program(formulas(plan).values, True, compiled.shared, compiled.fuses)
+                return Program(formulas(plan).values, True, compiled.shared)
         except Exception as error:  # numba and LLVM fail in many ways, and NumPy always works
             _warn_once(f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
     return Program(formulas(plan).values)

@@ -32,10 +32,6 @@ _MOST_NUMBERS = 1_200_000
 #: worth some more samples.
 _SAMPLES_TO_COMPILE, _SAMPLES_FOR_ALGEBRA = 250_000, 300
 
-#: What fused loops save and what compiling them takes both go with their length. On two threads
-#: the first is the larger from so many samples on, whatever the plan.
-_SAMPLES_TO_FUSE = 10_000_000
-
 #: Windows are split among tasks, so that each makes about this many estimates.
 _ESTIMATES_PER_TASK = 100_000
 
@@ -170,4 +166,4 @@ def _engine(
         return None
     if count_numbers(formulas(plan).values) > _MOST_NUMBERS:
         return None
-    return Compiled(shared, fuses=estimates * samples >= _SAMPLES_TO_FUSE)
+    return Compiled(shared)

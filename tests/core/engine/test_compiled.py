@@ -61,12 +61,6 @@ def test_the_engines_agree(ds, verb, options):
     assert_that_the_engines_agree(ds, verb, options)
 
 
-@pytest.mark.parametrize(("verb", "options"), [CASES[k] for k in (0, 4, 6, 11, 13)])
-def test_fused_loops_agree_too(ds, verb, options, monkeypatch):
-    monkeypatch.setattr("xret.parallel.blocks._SAMPLES_TO_FUSE", 0)
-    assert_that_the_engines_agree(ds, verb, options)
-
-
 @pytest.mark.parametrize(("n", "options"), [(3, {}), (5, {"method": "linear", "lags": [0, 1]})])
 def test_the_engines_agree_on_several_fields_with_memory(n, options):
     x = autoregression(0.5 * np.eye(n) + 0.3 * np.eye(n, k=1), 420, runs=(9,))

@@ -148,14 +148,22 @@ def test_with_fewer_weighted_samples_than_blocks_the_empty_blocks_are_no_replica
 
 
 @BOTH
-def test_a_read_can_add_up_several_steps(x, compiled):
-    samples = engine.Samples()
-    sums = np.where(samples.clock >= 6, samples.read([1, 2], [-2, 0], span=[5, 2]), 0)
-    found = run(x, {"mean": samples.mean(sums)}, compiled)["mean"]
-    for cell in range(x.shape[2]):
-        rows = kept(x, cell)
-        own = [[x[1, t - 6 : t - 1, cell].sum(), x[2, t - 1 : t + 1, cell].sum()] for t in rows]
-        assert_allclose(found[:, cell], np.array(own)[rows >= 6].sum(axis=0) / len(rows))
+@pytest.mark.parametrize("least", [1, 3])
+def test_a_read_averages_what_is_there_and_stays_within_its_member(x, least, compiled):
+    x = np.where(x > 2, np.inf, x)
+    mean = engine.Samples().read_mean(0, [-1, -2, -4], least)
+    outputs = {"total": engine.Samples().mean(np.where(np.isnan(mean), 7, mean))}
+    members = x[:1].reshape(1, 2, 65, 11)
+    timeline = Timeline(slice(None), np.arange(65))
+    (batch,) = Batcher(timeline, list(members), None, 1, [[0]]).batches(100)
+    found = Program(outputs, compiled).run(batch)["total"]
+    for cell in range(11):
+        means = []
+        for series in members[0, :, :, cell]:
+            for t in np.flatnonzero(np.isfinite(series)):
+                past = [series[t - k] for k in (1, 2, 4) if k <= t and np.isfinite(series[t - k])]
+                means.append(np.mean(past) if len(past) >= least else 7)
+        assert_allclose(found[cell], np.mean(means))
 
 
 @BOTH

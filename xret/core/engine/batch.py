@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,31 @@ from xret.core.terms import Array
 BLOCKS = 20
 
 
+class Reads(NamedTuple):
+    """The mean of each of some `series` (...) over some `shifts` (..., k) from a sample's start.
+
+    Missing values are left out, and the mean is NaN unless so many are there at the `least`.
+    """
+
+    series: Array
+    shifts: Array
+    least: int = 1
+
+    @property
+    def table(self) -> Array:
+        """A row for each mean: the series, the least count, and the shifts."""
+        shifts = self.shifts.reshape(-1, self.shifts.shape[-1])
+        return np.c_[self.series.ravel(), np.full(len(shifts), self.least), shifts]
+
+
 @dataclass(frozen=True)
 class Batch:
     """Each estimate is one cell in one window. Its samples are rows of the series, not copies."""
 
     #: Each series as (row, cell). One that all the cells share has a single column.
     series: Sequence[Array]
+    #: The rows of one member. Pooled members lie end to end.
+    length: int
     #: Lists of the rows at which samples start, end to end. Estimates may share a list.
     rows: Array
     #: For each estimate: its cell, where its list begins in `rows`, and the length of that list.
@@ -60,25 +80,22 @@ class Batch:
         is_sample = rank < -(-(block + 1) * count // BLOCKS)
         return self.rows[first + rank * is_sample], is_sample
 
-    def read(self, places: Sequence[Array], rows: Array) -> Array:
-        """(..., estimate, n): values near the `rows` (estimate, n).
-
-        `places` holds three arrays of one shape: the series, shifts and spans of `Samples.read`.
-        A row before the first gives the first.
-        """
-        series, shifts, spans = places
+    def read(self, reads: Reads, rows: Array) -> Array:
+        """(..., estimate, n): the values near the `rows` (estimate, n)."""
+        series, shifts, least = reads
         used = np.unique(series).tolist()
         shared = len(rows) == 1 and all(self.series[k].shape[1] == 1 for k in used)
-        values = np.empty((*series.shape, 1 if shared else len(self), rows.shape[1]))
+        values = np.empty((*shifts.shape, 1 if shared else len(self), rows.shape[1]))
         for k in used:
             own, source = series == k, self.series[k]
-            shifted = np.maximum(rows + shifts[own][:, None, None], 0)
+            shifted = np.maximum(rows + shifts[own][..., None, None], 0)
             if source.shape[1] == 1:
                 values[own] = source[:, 0][shifted]
             else:
                 values[own] = source[shifted, self.cell[:, None]]
-        for span in set(spans[spans > 1].tolist()):
-            own = spans == span
-            earlier = np.broadcast_arrays(series[own], shifts[own] - np.arange(1, span)[:, None], 1)
-            values[own] += self.read(earlier, rows).sum(axis=0)
-        return values
+        if shifts.min(initial=0) < 0:
+            np.copyto(values, np.nan, where=rows % self.length < -shifts[..., None, None])
+        if shifts.shape[-1] == 1:
+            return values[..., 0, :, :]
+        count = (is_there := np.isfinite(values)).sum(axis=-3)
+        return np.where(count >= least, values.sum(axis=-3, where=is_there) / count, np.nan)

@@ -70,6 +70,7 @@ class Batcher:
                 first = np.cumsum(count).reshape(count.shape) - count
                 yield Batch(
                     flat,
+                    timeline.length,
                     rows=np.broadcast_to(rows, chosen.shape)[chosen],
                     cell=np.arange(len(places)).repeat(len(origins)),
                     first=first[pattern].ravel(),

@@ -20,7 +20,6 @@ class Program:
     """The way to compute some named quantities for any batch of estimates.
 
     `shared` holds the numbers of any series that are the same in every cell, as an index is.
-    A `compiled` program that `fuses` takes longer to make, and runs faster.
     """
 
     def __init__(
@@ -28,7 +27,6 @@ class Program:
         outputs: Mapping[str, Any],
         compiled: bool = False,
         shared: Sequence[int] = (),
-        fuses: bool = False,
     ) -> None:
         self._outputs = {name: as_quantity(each) for name, each in outputs.items()}
         quantities = ancestors(self._outputs.values())
@@ -36,7 +34,7 @@ class Program:
         if compiled:
             from xret.core.engine.compiled.schedule import compiled_tasks
 
-            tasks = compiled_tasks(quantities, wanted, shared, fuses)
+            tasks = compiled_tasks(quantities, wanted, shared)
         else:
             tasks = _numpy_tasks(quantities, wanted)
         last_use = {each: k for k, task in enumerate(tasks) for each in task.needs}

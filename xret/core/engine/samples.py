@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xret.core.engine.batch import Reads
 from xret.core.engine.jackknife import Jackknife, fixed, with_replicates
 from xret.core.engine.operations import sum_over_blocks, sum_over_other_blocks
 from xret.core.engine.quantity import Kind, Quantity, as_quantity
@@ -37,24 +38,23 @@ class Samples:
         if weight is not None:
             self.count = fixed(self.total_weight / self.mean(self._weight))
 
-    def read(self, series: Any, shift: Any, span: Any = 1) -> Any:
+    def read(self, series: Any, shift: Any) -> Any:
         """Some series, `shift` steps after each sample's start. The arguments broadcast.
 
-        A `span` gives the sum of so many steps, of which that one is the last. Only the values that
-        the plan requires of a sample are sure to be there. `read_past` says which others are.
+        Only the values that the plan requires of a sample are sure to be finite.
         """
-        places = np.broadcast_arrays(series, shift, span)
-        return Quantity("read", [], places[0].shape, places, Kind.SAMPLE)
+        return self.read_mean(series, np.asarray(shift)[..., None])
+
+    def read_mean(self, series: Any, shifts: Any, least: int = 1) -> Any:
+        """The mean over a last axis of `shifts`, or NaN with fewer values than the `least`."""
+        series, shifts = np.broadcast_arrays(np.asarray(series)[..., None], shifts)
+        reads = Reads(series[..., 0], shifts, least)
+        return Quantity("read", [], reads.series.shape, reads, Kind.SAMPLE)
 
     def read_first(self, series: Any, shift: Any) -> Any:
         """As `read`, for the first sample alone."""
-        places = np.broadcast_arrays(series, shift, 1)
-        return Quantity("read_first", [], places[0].shape, places)
-
-    def read_past(self, series: Any, steps_back: Any) -> tuple[Any, Any]:
-        """Earlier values, and whether each is there. Where it is not, the value means nothing."""
-        values = self.read(series, np.negative(steps_back))
-        return values, np.isfinite(values) & (self.clock >= steps_back)
+        reads = self.read(series, shift).detail
+        return Quantity("read_first", [], reads.series.shape, reads)
 
     def previous(self, values: Any) -> Any:
         """The values one step before, where that step is a sample of the same block, or else 0."""

@@ -63,15 +63,13 @@ def missing_past(system: System, plan: Plan) -> Checks:
     if not plan.memory:
         return []
     samples, steps = system.samples, np.arange(1, flags.SHORTEST_PAST + 1)
-    _, there = samples.read_past(np.array(plan.present)[:, None], steps)
-    fresh = samples.mean(~there.any(axis=1).all()) * samples.count
+    has_past = np.isfinite(samples.read_mean(plan.present, -steps))
+    fresh = samples.mean(~has_past.all()) * samples.count
     return [(Flag.MISSING_PAST, fresh**2 > flags.SOUND_FRESH_STARTS * samples.count)]
 
 
 def interpolation(system: System, plan: Plan) -> Checks:
     """Any series that was filled in from a coarser step. It casts doubt on every equation."""
-    before, there = system.samples.read_past(np.array(plan.present), 1)
-    now, after = (system.at(offset).raw[plan.present] for offset in (0, 1))
-    last_change = np.where(there, now - before, np.nan)
-    found = is_interpolated(last_change, after - now, system.samples.mean)
+    before, now, after = (system.samples.read(plan.present, shift) for shift in (-1, 0, 1))
+    found = is_interpolated(now - before, after - now, system.samples.mean)
     return [(Flag.INTERPOLATED, found.any())]

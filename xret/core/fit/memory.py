@@ -43,12 +43,8 @@ def _past_changes(system: System, series: list[int], steps: list[list[int]]) -> 
     present = latest = system.start.raw[series]
     means = []
     for span in steps:
-        values, there = system.samples.read_past(np.array(series)[:, None], span)
-        if len(span) == 1:
-            latest = np.where(there[:, 0], values[:, 0], latest)
-        else:
-            count = there.sum(axis=1)
-            latest = np.where(count > 0, np.where(there, values, 0).sum(axis=1) / count, latest)
+        mean = system.samples.read_mean(series, np.negative(span))
+        latest = np.where(np.isfinite(mean), mean, latest)
         means.append(latest)
     return (np.stack(means, axis=1) - present[:, None]) * (1 / system.scale[series, None])
 

@@ -4,23 +4,15 @@ Each function below writes the machine code for one row of operands. It is run o
 are compiled, with stand-ins for the values, and `KERNELS` lists the results by name.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from itertools import accumulate, combinations_with_replacement, product
+from itertools import accumulate
 from operator import add
-from typing import Any
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import (
-    BITS,
-    INTEGER,
-    LANES,
-    VECTOR,
-    Function,
-    Value,
-)
+from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Value
 from xret.core.engine.compiled.memory import (
     AT_ONCE,
     IS_SAMPLE,
@@ -29,68 +21,22 @@ from xret.core.engine.compiled.memory import (
     SOURCE,
     TILE,
     WORD,
+    Row,
     State,
+    field,
+    word,
 )
-
-#: The most rows, or columns, of a patch of products whose totals stay in registers.
-LARGEST_PATCH = 4
-
-
-class Row:
-    """One row of an instruction. Its operands are taken in turn."""
-
-    def __init__(self, code: Function, work: Value, start: Value) -> None:
-        self.code, self.work, self._start, self.n_bytes = code, work, start, 0
-
-    def number(self) -> Value:
-        self.n_bytes += WORD
-        return _word(self._start + (self.n_bytes - WORD))
-
-    def place(self) -> Value:
-        return self.work + self.number()
-
-    def table(self) -> Value:
-        """A place among the instructions."""
-        return self[State.CODE] + self.number()
-
-    def __getitem__(self, field: State) -> Value:
-        return (self.work + 8 * field).load(INTEGER)
-
-    def __setitem__(self, field: State, value: Value | int) -> None:
-        (self.work + 8 * field).store(value)
-
-    def of_tile(self, name: str, index: Value | int = 0) -> Value:
-        return _field(self[State.TILE], TILE, name, index)
-
-    def samples(self, at_once: int = 1, carried: Any = ()) -> Any:
-        """A loop over the strip, whose counter is in bytes."""
-        return self.code.loop(0, self[State.COUNT] * SLOT, at_once * SLOT, carried)
-
-    def either_way(self) -> Iterator[bool]:
-        """The code for lanes that have the same samples, and then for lanes that differ."""
-        is_alike = self.of_tile("is_alike")
-        for alike in (True, False):
-            with self.code.when(is_alike.compared("ne" if alike else "eq", 0)):
-                yield alike
-
-
-def _word(address: Value) -> Value:
-    return address.load("i32").converted("sext", INTEGER)
-
-
-def _field(record: Value, dtype: Any, name: str, index: Value | int = 0) -> Value:
-    return (record + dtype.fields[name][1] + index * 8).load(INTEGER)
-
+from xret.core.engine.compiled.products import PRODUCT_KERNELS
 
 # Arithmetic, on slots and on strips
 
 
-def _truth(test: Value) -> Value:
-    return test.choose(test.code.everywhere(1), test.code.everywhere(0))
-
-
 def _comparison(predicate: str, a: Value, b: Value) -> Value:
-    return _truth(a.compared(predicate, b))
+    return a.compared(predicate, b).choose(a.code.everywhere(1), a.code.everywhere(0))
+
+
+def _is_finite(a: Value) -> Value:
+    return _comparison("olt", a.through("fabs"), a.code.everywhere(np.inf))
 
 
 def _extreme(predicate: str, a: Value, b: Value, skips_nan: bool = False) -> Value:
@@ -107,7 +53,7 @@ ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
     "sqrt": (1, lambda a: a.through("sqrt")),
     "log": (1, lambda a: a.through("log")),
     "isnan": (1, lambda a: _comparison("uno", a, a)),
-    "isfinite": (1, lambda a: _comparison("olt", a.through("fabs"), a.code.everywhere(np.inf))),
+    "isfinite": (1, _is_finite),
     "add": (2, lambda a, b: a + b),
     "subtract": (2, lambda a, b: a - b),
     "multiply": (2, lambda a, b: a * b),
@@ -121,8 +67,6 @@ ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
     "greater_equal": (2, partial(_comparison, "oge")),
     "equal": (2, partial(_comparison, "oeq")),
     "not_equal": (2, partial(_comparison, "une")),
-    "add_product": (3, lambda a, b, c: a + b * c),
-    "subtract_product": (3, lambda a, b, c: a - b * c),
     "where": (3, lambda a, b, c: a.compared("une", a.code.everywhere(0)).choose(b, c)),
 }
 
@@ -133,88 +77,42 @@ def _on_slots(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
 
 
 def _on_strips(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
-    """Each input comes with the bytes from one sample to the next, which for a slot are 0."""
-    result = row.place()
-    places, steps = zip(*((row.place(), row.number()) for _ in range(n_inputs)), strict=True)
+    """After the inputs come their bytes from one sample to the next, which for a slot are 0."""
+    result, places = row.place(), [row.place() for _ in range(n_inputs)]
+    steps = [row.number() for _ in places]
     with row.samples(AT_ONCE, places) as loop:
         for k in range(AT_ONCE):
-            (result + loop.counter + k * SLOT).store(function(*(x.load() for x in loop.carried)))
-            loop.carried = list(map(add, loop.carried, steps))
+            inputs = ((x + step * k).load() for x, step in zip(loop.carried, steps, strict=True))
+            (result + loop.counter + k * SLOT).store(function(*inputs))
+        loop.carried = [x + step * AT_ONCE for x, step in zip(loop.carried, steps, strict=True)]
 
 
-# Products. A patch has m values on the left and n on the right, and `pairs` says which meet.
-
-Pairs = list[tuple[int, int]]
-
-
-def _with_products(totals: list[Value], pairs: Pairs, left: Any, right: Any) -> list[Value]:
-    return [total + left[i] * right[j] for total, (i, j) in zip(totals, pairs, strict=True)]
-
-
-def _sums(m: int, n: int, pairs: Pairs, row: Row) -> None:
-    """Add the products of some strips, over their samples, to the totals in some slots."""
-    left, right, totals = ([row.place() for _ in range(size)] for size in (m, n, len(pairs)))
-    for alike in row.either_way():
-        with row.samples(carried=[each.load() for each in totals]) as loop:
-            first, second = ([(x + loop.counter).load() for x in side] for side in (left, right))
-            if not alike:
-                mask = (row.work + IS_SAMPLE + loop.counter).load(BITS)
-                first = [x.converted("bitcast", BITS) & mask for x in first]
-                first = [x.converted("bitcast", VECTOR) for x in first]
-            loop.carried = _with_products(loop.carried, pairs, first, second)
-        for place, total in zip(totals, loop.carried, strict=True):
-            place.store(total)
-
-
-def _listed(row: Row, table: Value, k: Value, size: int) -> list[Value]:
-    """The k-th places of so many lists, which a `table` holds side by side."""
-    return [row.work + _word(table + k * (size * WORD) + i * WORD) for i in range(size)]
-
-
-def _dots(m: int, n: int, pairs: Pairs, row: Row) -> None:
-    """The dot products of some lists of slots."""
-    length, tables = row.number(), [(row.table(), m), (row.table(), n)]
-    with row.code.loop(0, length, 1, [row.code.everywhere(0)] * len(pairs)) as loop:
-        sides = ([x.load() for x in _listed(row, each, loop.counter, k)] for each, k in tables)
-        loop.carried = _with_products(loop.carried, pairs, *sides)
-    for total in loop.carried:
-        row.place().store(total)
-
-
-def _mixes(m: int, n: int, row: Row) -> None:
-    """Sums of one list of strips with each of m lists of weights, for n samples at a time."""
-    length, weights, strips = row.number(), row.table(), row.table()
-    results, pairs = [row.place() for _ in range(m)], list(product(range(m), range(n)))
-    with row.samples(n) as samples:
-        with row.code.loop(0, length, 1, [row.code.everywhere(0)] * len(pairs)) as loop:
-            left = [each.load() for each in _listed(row, weights, loop.counter, m)]
-            start = _listed(row, strips, loop.counter, 1)[0] + samples.counter
-            right = [(start + j * SLOT).load() for j in range(n)]
-            loop.carried = _with_products(loop.carried, pairs, left, right)
-        for (i, j), total in zip(pairs, loop.carried, strict=True):
-            (results[i] + samples.counter + j * SLOT).store(total)
+def _constant(row: Row) -> None:
+    row.place().store(row.code.joined([row.operand(8).load("double")] * LANES))
 
 
 # From the series to the strips
 
 
 def _source(row: Row) -> Callable[[str], Value]:
-    return partial(_field, row[State.SOURCES] + row.number() * SOURCE.itemsize, SOURCE)
+    return partial(field, row[State.SOURCES] + row.number() * SOURCE.itemsize, SOURCE)
 
 
 def _copy_series(row: Row) -> None:
     """Copy the columns of the tile's cells, so that each row is one vector."""
     source = _source(row)
     starts = [source("address") + row.of_tile("cells", k) * source("cell") for k in range(LANES)]
-    copy, step = source("copy"), source("row")
+    copy, step, length = source("copy"), source("row"), source("length")
     for itemsize, number in ((4, "float"), (8, "double")):
         is_this = source("itemsize").compared("eq", itemsize)
-        with row.code.when(is_this), row.code.loop(0, source("rows"), 1) as loop:
-            down = loop.counter * step
-            values = row.code.joined([(each + down).load(number) for each in starts])
-            (starts[-1] + down + SLOT).prefetch()  # for the cells that come next
-            widened = values.converted("fpext", VECTOR) if itemsize == 4 else values
-            (copy + loop.counter * SLOT).store(widened)
+        with row.code.when(is_this), row.code.loop(0, source("rows"), length, [copy]) as member:
+            with row.code.loop(0, length, 1) as loop:
+                down = (member.counter + loop.counter) * step
+                values = row.code.joined([(each + down).load(number) for each in starts])
+                (starts[-1] + down + SLOT).prefetch()  # for the cells that come next
+                widened = values.converted("fpext", VECTOR) if itemsize == 4 else values
+                (member.carried[0] + loop.counter * SLOT).store(widened)
+            member.carried = [member.carried[0] + (length + source("margin")) * SLOT]
 
 
 def _deal(row: Row) -> None:
@@ -234,31 +132,49 @@ def _deal(row: Row) -> None:
                 loop.carried = [rank + 1]
 
 
-def _read(row: Row) -> None:
-    """A series so many bytes on from each sample, added up over a span of bytes before that."""
-    result, start, span = row.place(), _source(row)("copy") + row.number(), row.number()
+def _clear_padding(row: Row) -> None:
+    strip, first, end = row.place(), row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
+    with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:
+        here = strip + loop.counter
+        here.store(here.load(BITS) & (row.work + IS_SAMPLE + loop.counter).load(BITS))
 
-    def at(address: Value, here: Value, alike: bool) -> Value:
-        lanes = [address + (here + 8 * k).load(INTEGER) for k in range(1 if alike else LANES)]
-        return lanes[0].load() if alike else row.code.joined([x.load("double") for x in lanes])
+
+def _read(row: Row) -> None:
+    """As `Reads` says. The shifts are in a table, and in bytes."""
+    code, result, copy = row.code, row.place(), _source(row)("copy")
+    least, shifts, end = row.number(), row.table(), row.number()
+    zero, least = code.everywhere(0), code.joined([least.converted("sitofp", "double")] * LANES)
+
+    def at(start: Value, sample: Value, alike: bool) -> Value:
+        places = (row.work + PLACES + sample + 8 * k for k in range(1 if alike else LANES))
+        lanes = [start + each.load(INTEGER) for each in places]
+        return lanes[0].load() if alike else code.joined([x.load("double") for x in lanes])
 
     for alike in row.either_way():
-        with row.code.when(span.compared("eq", SLOT)), row.samples() as loop:
-            (result + loop.counter).store(at(start, row.work + PLACES + loop.counter, alike))
-        with row.code.when(span.compared("ne", SLOT)), row.samples() as loop:
-            with row.code.loop(0, span, SLOT, [row.code.everywhere(0)]) as back:
-                value = at(start - back.counter, row.work + PLACES + loop.counter, alike)
-                back.carried = [back.carried[0] + value]
-            (result + loop.counter).store(back.carried[0])
+        first = copy + word(shifts)
+        with code.when(end.compared("eq", WORD)), row.samples(AT_ONCE) as loop:
+            for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
+                (result + sample).store(at(first, sample, alike))
+        with code.when(end.compared("ne", WORD)), row.samples() as loop:
+            with code.loop(0, end, WORD, [zero, zero]) as shift:
+                value = at(copy + word(shifts + shift.counter), loop.counter, alike)
+                is_there = (value - value).compared("oeq", zero)
+                added = is_there.choose(value, zero), is_there.choose(code.everywhere(1), zero)
+                shift.carried = list(map(add, shift.carried, added))
+            total, count = shift.carried
+            mean = count.compared("oge", least).choose(total / count, code.everywhere(np.nan))
+            (result + loop.counter).store(mean)
 
 
 def _copy_strip(row: Row, source: Value, to: Value) -> None:
-    with row.samples() as loop:
-        (to + loop.counter).store((source + loop.counter).load())
+    with row.samples(AT_ONCE) as loop:
+        for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
+            (to + sample).store((source + sample).load())
 
 
 def _given(row: Row) -> None:
     strip, block = row.place(), row.number() * BLOCKS + row[State.BLOCK]
+    row.number()
     position = block * row[State.BLOCK_LENGTH] + row[State.POSITION]
     _copy_strip(row, row.of_tile("given") + position * SLOT, strip)
 
@@ -307,7 +223,11 @@ def _other_blocks(row: Row) -> None:
 
 
 def _exchange(name: str, row: Row) -> None:
-    slot, outside = row.place(), row.of_tile(name) + row.number()
+    """With the slots outside the work, where a value may have one for each block."""
+    if name == "outputs":
+        row.number()  # Like every step it has a result, which nothing reads.
+    slot, rank = row.place(), row.number() + row.number() * row[State.BLOCK]
+    outside = row.of_tile(name) + rank * SLOT
     (slot if name == "inputs" else outside).store((outside if name == "inputs" else slot).load())
 
 
@@ -343,16 +263,12 @@ def _each_strip(row: Row) -> None:
     with row.code.when(has_samples), row.code.loop(0, length, most) as loop:
         left = length - loop.counter
         row[State.POSITION] = loop.counter
-        row[State.COUNT] = left.compared("slt", most).choose(left, most)
+        row[State.COUNT] = left.compared("slt", most).choose(left + (AT_ONCE - 1) & -AT_ONCE, most)
+        whole = row.of_tile("shortest", row[State.BLOCK]) - loop.counter
+        row[State.UNPADDED] = whole.compared("slt", 0).choose(0, whole)
         _deal(row)
         _run_body(row)
         row[State.KEPT_HERE] = row[State.KEPT_HERE] + row[State.KEPT_BY_STRIP]
-
-
-def _fused(row: Row) -> None:
-    """One of the loops of `fusing`, by its number."""
-    address = (row[State.FUSED] + row.number() * 8).load(INTEGER)
-    row.code.do(f"call void {address.converted('inttoptr', 'void (i64)*').name}({row.work})")
 
 
 def _all_kernels() -> dict[str, Callable[[Row], None]]:
@@ -360,14 +276,9 @@ def _all_kernels() -> dict[str, Callable[[Row], None]]:
     for name, definition in ARITHMETIC.items():
         kernels[name] = partial(_on_slots, *definition)
         kernels[f"{name}_strips"] = partial(_on_strips, *definition)
-    sizes = range(1, LARGEST_PATCH + 1)
-    for name, kernel in (("sums", _sums), ("dots", _dots)):
-        for m, n in combinations_with_replacement(sizes, 2):
-            kernels[f"{name}_{m}x{n}"] = partial(kernel, m, n, list(product(range(m), range(n))))
-        for m in sizes:
-            kernels[f"{name}_{m}_apart"] = partial(kernel, m, m, [(k, k) for k in range(m)])
-    return kernels | {
-        **{f"mixes_{m}x{n}": partial(_mixes, m, n) for m in sizes for n in (2, AT_ONCE)},
+    return kernels | PRODUCT_KERNELS | {
+        "constant": _constant,
+        "clear_padding": _clear_padding,
         "copy_series": _copy_series,
         "read": _read,
         "given": _given,
@@ -385,7 +296,6 @@ def _all_kernels() -> dict[str, Callable[[Row], None]]:
         "if_tile": _if_tile,
         "each_block": _each_block,
         "each_strip": _each_strip,
-        "fused": _fused,
     }
 
 
@@ -397,9 +307,9 @@ def functions() -> list[str]:
     written = [run := Function("run", 3)]
     work, start, end = run.arguments
     with run.when(start.compared("slt", end)), run.loop(start, end, 0) as loop:
-        loop.step = _word(loop.counter + WORD) + 2 * WORD
+        loop.step = word(loop.counter + WORD) + 2 * WORD
         rows = loop.counter + 2 * WORD, loop.counter + loop.step
-        run.switch(_word(loop.counter), [f"kernel.{name}" for name in KERNELS], work, *rows)
+        run.switch(word(loop.counter), [f"kernel.{name}" for name in KERNELS], work, *rows)
     for name, kernel in KERNELS.items():
         written.append(code := Function(f"kernel.{name}", 3))
         work, start, end = code.arguments

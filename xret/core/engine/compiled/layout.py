@@ -7,7 +7,7 @@ import numpy as np
 
 from xret.core.engine.batch import Batch
 from xret.core.engine.compiled.llvm_text import LANES
-from xret.core.engine.compiled.memory import SLOT, SOURCE, TILE
+from xret.core.engine.compiled.memory import SOURCE, TILE
 from xret.core.terms import Array
 
 #: A thread keeps its working memory for the next batch, up to this many numbers. On a long record,
@@ -32,14 +32,16 @@ def working_memory(*counts: int) -> list[Array]:
     return np.split(memory[skip:], ends)[:-1]
 
 
-def sources_of(series: Sequence[Array], copies: Array, margin: int) -> Array:
-    """A `SOURCE` for each series. Each copy has a `margin` of rows before it, to look back into."""
+def sources_of(batch: Batch, series: Sequence[int], copies: Array, margin: int) -> Array:
+    """A `SOURCE` for each series. In its copy, each member has a `margin` of NaN before it."""
     sources = np.zeros(len(series), SOURCE)
-    for k, each in enumerate(series):
+    copies = copies.reshape(len(series), len(batch.series[0]) // batch.length, margin + batch.length, LANES)
+    copies[:, :, :margin] = np.nan
+    for k, each in enumerate(batch.series[k] for k in series):
         assert each.dtype in (np.float32, np.float64)
         steps = each.strides[0], each.strides[1] * (each.shape[1] > 1)
-        copy = copies.ctypes.data + (k * (margin + len(each)) + margin) * SLOT
-        sources[k] = each.ctypes.data, each.itemsize, *steps, copy, len(each)
+        copy, sizes = copies[k, 0, margin:].ctypes.data, (len(each), batch.length, margin)
+        sources[k] = each.ctypes.data, each.itemsize, *steps, copy, *sizes
     return sources
 
 
@@ -47,11 +49,12 @@ def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> A
     """A `TILE` for each row of `cells` and `estimates`, which points to its row of each table."""
     tiles = np.zeros(len(cells), TILE)
     edges = tiles["edges"] = (batch.first[:, None] + batch.block_edges)[estimates].mT
-    tiles["cells"], tiles["longest"] = cells, np.diff(edges, axis=1).max(axis=2)
+    lengths, tiles["cells"] = np.diff(edges, axis=1), cells
+    tiles["shortest"], tiles["longest"] = lengths.min(axis=2), lengths.max(axis=2)
     tiles["is_alike"] = (edges == edges[..., :1]).all(axis=(1, 2))
     tiles["has_new_cells"][1:] = (cells[1:] != cells[:-1]).any(axis=1)
     tiles["has_new_samples"][1:] = (edges[1:] != edges[:-1]).any(axis=(1, 2))
-    tiles["is_first"][0] = tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
+    tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
     for name, table in tables.items():
         tiles[name] = table.ctypes.data + np.arange(len(tiles)) * table[0].nbytes
     return tiles

@@ -22,8 +22,8 @@ from typing import Any
 import llvmlite
 from llvmlite import binding as llvm
 
-from xret.core.engine import batch
-from xret.core.engine.compiled import kernels, llvm_text, memory
+from xret.core.engine import algebra, batch
+from xret.core.engine.compiled import kernels, llvm_text, memory, products
 
 
 class Machine:
@@ -37,7 +37,7 @@ class Machine:
         triple, (name, features) = llvm.get_process_triple(), _processor()
         self.key = f"{llvmlite.__version__} {llvm.llvm_version_info} {triple} {name} {features}"
         #: The rows and columns of products whose totals the processor can hold in its registers.
-        self.patch = (kernels.LARGEST_PATCH,) * 2 if "+avx512f" in features else (2, 3)
+        self.patch = products.PATCHES["+avx512f" in features]
         target = llvm.Target.from_triple(triple)
         self._target = target.create_target_machine(name, features, opt=1, jit=True)
         self._context = llvm.create_context()  # numba may be using the global one in another thread
@@ -49,10 +49,10 @@ class Machine:
     def compiled(self, functions: Sequence[str]) -> bytes:
         return self._target.emit_object(self._parsed(functions))
 
-    def addresses(self, code: bytes, names: Sequence[str]) -> list[int]:
+    def address(self, code: bytes, name: str) -> int:
         self._loader.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._loader.finalize_object()
-        return [self._loader.get_function_address(name) for name in names]
+        return self._loader.get_function_address(name)
 
 
 @cache
@@ -66,18 +66,11 @@ def loaded_kernels() -> tuple[Callable[[int, int, int], None], Machine]:
 
     sources = (each.__loader__.get_data(each.__file__) for each in _WRITTEN_BY)
     code = cached(b"\0".join([machine.key.encode(), *sources]), compiled)
-    (address,) = machine.addresses(code, ["run"])
+    address = machine.address(code, "run")
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(address), machine
 
 
-_WRITTEN_BY: tuple[Any, ...] = (kernels, llvm_text, memory, batch)
-
-
-def loaded_loops(texts: Sequence[str]) -> tuple[Machine, list[int]]:
-    """What keeps the fused loops of a long job alive, and their addresses."""
-    machine = Machine()
-    code = cached("\0".join([machine.key, *texts]).encode(), lambda: machine.compiled(texts))
-    return machine, machine.addresses(code, [f"loop{k}" for k in range(len(texts))])
+_WRITTEN_BY: tuple[Any, ...] = (kernels, products, llvm_text, memory, batch, algebra)
 
 
 def _processor() -> tuple[str, str]:

@@ -1,59 +1,43 @@
 """Group products into patches, so that each value that is loaded serves several of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator
 
-from xret.core.engine.compiled.scalars import Scalar
+import numpy as np
 
-T = TypeVar("T")
+from xret.core.terms import Array
 
-
-class Patch(NamedTuple):
-    """Products of the `left` with the `right`: each with each, or else `apart` in pairs."""
-
-    left: Sequence[Scalar]
-    right: Sequence[Scalar]
-    #: Row by row. None is a product that fills the patch, but that nothing needs.
-    results: list[Scalar | None]
-    apart: bool = False
+#: In a patch, a product that only fills it up.
+UNNEEDED = -1
 
 
-def in_parts(items: Sequence[T], most: int) -> list[Sequence[T]]:
-    """As few parts as can be, of about equal length."""
-    n = -(-len(items) // most)
-    return [items[k * len(items) // n : (k + 1) * len(items) // n] for k in range(n)]
+def patches(pairs: Array, results: Array, size: tuple[int, int]) -> Iterator[list[Array]]:
+    """Cover the `results` of some `pairs` with patches of at most so many rows and columns.
+
+    For each shape of patch, this gives their rows, their columns, and their results row by row.
+    """
+    table: dict[int, dict[int, int]] = defaultdict(dict)
+    for (row, column), result in zip(pairs.tolist(), results.tolist(), strict=True):
+        table[row][column] = result
+    by_shape = defaultdict(list)
+    for rows in _bands(table, size[0]):
+        met = list({column: None for row in rows for column in table[row]})
+        n_parts = -(-len(met) // size[1])
+        for k in range(n_parts):
+            columns = met[k * len(met) // n_parts : (k + 1) * len(met) // n_parts]
+            own = [row for row in rows if not table[row].keys().isdisjoint(columns)]
+            products = [table[row].get(column, UNNEEDED) for row in own for column in columns]
+            by_shape[len(own), len(columns)].append(own + columns + products)
+    for (m, n), listed in by_shape.items():
+        found = np.array(listed)
+        yield [found[:, :m], found[:, m : m + n], found[:, m + n :]]
 
 
-def patches(products: Sequence[Scalar], size: tuple[int, int]) -> Iterator[Patch]:
-    """Cover scalars that each have two inputs. A patch has no more rows than columns."""
-    table: dict[Scalar, dict[Scalar, Scalar]] = defaultdict(dict)
-    for each in products:
-        table[each.inputs[0]][each.inputs[1]] = each
-    alone: list[Scalar] = []
-    for band in _bands(table):
-        for rows in in_parts(band, size[0]):
-            met = list(dict.fromkeys(column for row in rows for column in table[row]))
-            for columns in in_parts(met, size[1]):
-                left = [row for row in rows if not table[row].keys().isdisjoint(columns)]
-                results = [table[row].get(column) for row in left for column in columns]
-                needed = [each for each in results if each is not None]
-                # A product apart takes as long as two in a patch, since it has two loads.
-                if 2 * len(needed) <= max(len(results), len(left) + len(columns)):
-                    alone += needed
-                elif len(left) <= len(columns):
-                    yield Patch(left, columns, results)
-                else:
-                    yield Patch(columns, left, [table[i].get(j) for j in columns for i in left])
-    for some in in_parts(alone, max(size)):
-        yield Patch([x.inputs[0] for x in some], [x.inputs[1] for x in some], list(some), True)
-
-
-def _bands(table: dict[Scalar, dict[Scalar, Scalar]]) -> list[list[Scalar]]:
-    """Runs of rows, each of which shares a column with the one before."""
-    bands: list[list[Scalar]] = []
+def _bands(table: dict[int, dict[int, int]], most: int) -> list[list[int]]:
+    """Runs of at most so many rows, each of which shares a column with the one before."""
+    bands: list[list[int]] = []
     for row, columns in table.items():
-        if not bands or table[bands[-1][-1]].keys().isdisjoint(columns):
+        if not bands or len(bands[-1]) == most or table[bands[-1][-1]].keys().isdisjoint(columns):
             bands.append([])
         bands[-1].append(row)
     return bands

@@ -15,7 +15,7 @@ _NUMPY_ONLY = ("call", "map", "as_blocks", "read_first", "origin")
 
 
 def compiled_tasks(
-    quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int], fuses: bool
+    quantities: Sequence[Quantity], wanted: Sequence[Quantity], shared: Collection[int]
 ) -> list[Task]:
     """`shared` holds the numbers of the series that are the same in every cell."""
     depth = depths(quantities, set(filter(_interrupts, quantities)))
@@ -39,7 +39,7 @@ def compiled_tasks(
 
     for level in range(max(depth.values()), -1, -1):
         if outputs := {each: used[each] for each in compiled.get(level, ()) if each in used}:
-            add(Stage(outputs, set(compiled[level]), {*shared, CLOCK}, fuses))
+            add(Stage(outputs, set(compiled[level]), {*shared, CLOCK}))
         for each in reversed(quantities):
             if depth[each] == level and each in used and each not in inside:
                 add(step_for(each), _elements_used(each, used[each]))

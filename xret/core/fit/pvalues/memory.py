@@ -35,18 +35,17 @@ def _own_past(system: System, plan: Plan) -> Array:
     variables = plan.target_variables
     used = {lag - offset for lag in plan.lags for offset in plan.offsets}
     steps = [step for step in range(len(used) + STEPS_TRIED) if step not in used][:STEPS_TRIED]
-    # Adjacent steps are read as one sum, unless each must first be brought round to the others.
-    is_run = plan.period is None and steps[-1] - steps[1] == STEPS_TRIED - 2
-    back, spans = (steps[:2], [1, STEPS_TRIED - 1]) if is_run else (steps, 1)
-    values = system.samples.read(np.array(variables)[:, None], np.negative(back), spans)
     earliest, gain = system.at(min(plan.offsets)).raw[variables], 1 / system.scale[variables]
-    if plan.period is not None:
-        turned = system.short_way_round((values.T - earliest) * gain, variables)
-        values = (earliest + turned / gain).T
-    past = np.stack([values[:, 0], values[:, 1:].sum(axis=1) * (1 / (STEPS_TRIED - 1))])
-    changes = ((past - earliest) * gain).T
-    there = np.isfinite(changes) & (system.samples.clock >= [steps[0], steps[-1]])
-    return np.where(there, changes, 0)
+    shifts = np.negative(steps)
+    if plan.period is None:
+        nearest = system.samples.read(variables, shifts[0])
+        further = system.samples.read_mean(variables, shifts[1:], least=STEPS_TRIED - 1)
+        changes = (np.stack([nearest, further]) - earliest) * gain
+    else:  # Each step must be brought round to the others before they are averaged.
+        values = system.samples.read(variables, shifts[:, None])
+        turned = system.short_way_round((values - earliest) * gain, variables)
+        changes = np.stack([turned[0], turned[1:].sum(axis=0) / (STEPS_TRIED - 1)])
+    return np.where(np.isfinite(changes), changes, 0).T
 
 
 def memory_pvalues(system: System, plan: Plan, drift: Solution, overlap: bool) -> dict[str, Output]:

@@ -33,9 +33,10 @@ class ScoreLaw(NamedTuple):
 
 def restlessness(system: System, variables: Array) -> Array:
     """(variable, 1): the sum of the last few squared changes. It is high in a wet season."""
-    values, there = system.samples.read_past(variables[:, None], np.arange(_RECENT_STEPS + 1))
-    changes = np.where(there[:, 1:] & there[:, :-1], values[:, 1:] - values[:, :-1], 0)
-    return (changes**2).sum(axis=1)[:, None]
+    values = system.samples.read(variables[:, None], -np.arange(_RECENT_STEPS + 1))
+    changes = values[:, 1:] - values[:, :-1]
+    changes = np.where(np.isfinite(changes), changes, 0)
+    return np.vecdot(changes, changes)[:, None]
 
 
 def poisson_variance(expected: Array, seen: Array) -> Array:
