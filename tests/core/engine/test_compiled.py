@@ -133,7 +133,7 @@ def test_the_kernels_are_compiled_once_for_all_processes_threads_and_options(tmp
 def test_numbas_choice_of_processor_is_obeyed(monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     generic = machine.Machine()
-    assembly = generic._target.emit_assembly(generic._parsed(kernels.functions()[1:20]))
+    assembly = generic._target.emit_assembly(generic._parsed(kernels.text()))
     assert "%xmm" in assembly
     assert "%ymm" not in assembly
     assert "%zmm" not in assembly

@@ -132,13 +132,6 @@ def _deal(row: Row) -> None:
                 loop.carried = [rank + 1]
 
 
-def _clear_padding(row: Row) -> None:
-    strip, first, end = row.place(), row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
-    with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:
-        here = strip + loop.counter
-        here.store(here.load(BITS) & (row.work + IS_SAMPLE + loop.counter).load(BITS))
-
-
 def _read(row: Row) -> None:
     """As `Reads` says. The shifts are in a table, and in bytes."""
     code, result, copy = row.code, row.place(), _source(row)("copy")
@@ -231,11 +224,11 @@ def _exchange(name: str, row: Row) -> None:
     (slot if name == "inputs" else outside).store((outside if name == "inputs" else slot).load())
 
 
-# Loops and conditions. Their operands end with the start and the end of some instructions.
+# Loops and conditions. Their operands end with the start of some instructions.
 
 
 def _run_body(row: Row) -> None:
-    row.code.call("run", row.work, row.table(), row.table())
+    row.code.do(f"call void @run({row.work}, {row.table()})")
 
 
 def _each_tile(row: Row) -> None:
@@ -278,7 +271,6 @@ def _all_kernels() -> dict[str, Callable[[Row], None]]:
         kernels[f"{name}_strips"] = partial(_on_strips, *definition)
     return kernels | PRODUCT_KERNELS | {
         "constant": _constant,
-        "clear_padding": _clear_padding,
         "copy_series": _copy_series,
         "read": _read,
         "given": _given,
@@ -302,18 +294,21 @@ def _all_kernels() -> dict[str, Callable[[Row], None]]:
 KERNELS = _all_kernels()
 
 
-def functions() -> list[str]:
-    """All the kernels, and ``run(work, start, end)``, which carries out some instructions."""
-    written = [run := Function("run", 3)]
-    work, start, end = run.arguments
-    with run.when(start.compared("slt", end)), run.loop(start, end, 0) as loop:
-        loop.step = word(loop.counter + WORD) + 2 * WORD
-        rows = loop.counter + 2 * WORD, loop.counter + loop.step
-        run.switch(word(loop.counter), [f"kernel.{name}" for name in KERNELS], work, *rows)
-    for name, kernel in KERNELS.items():
-        written.append(code := Function(f"kernel.{name}", 3))
-        work, start, end = code.arguments
-        with code.loop(start, end, 0) as loop:
-            kernel(row := Row(code, work, loop.counter))
-            loop.step = row.n_bytes
-    return [each.text() for each in written]
+def text() -> str:
+    """``run(work, start)``, which carries out instructions until one has no kernel's number."""
+    code = Function("run", 2)
+    work, start = code.arguments
+
+    def repeated(number: int, kernel: Callable[[Row], None]) -> Value:
+        """A run of the same instruction takes a loop of its own, which is quicker to predict."""
+        with code.loop(outer.counter, 0, 0) as loop:
+            kernel(row := Row(code, work, loop.counter + WORD))
+            loop.step, following = WORD + row.n_bytes, loop.counter + (WORD + row.n_bytes)
+            loop.goes_on = word(following).compared("eq", number)
+        return following
+
+    with code.loop(start, 0, 0) as outer:
+        cases = [partial(repeated, *each) for each in enumerate(KERNELS.values())]
+        outer.step = code.switch(word(outer.counter), cases) - outer.counter
+        outer.goes_on = Value(code, "i1", "true")
+    return code.text()

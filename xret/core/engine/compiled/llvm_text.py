@@ -1,7 +1,7 @@
 """Write a function in LLVM's language by doing arithmetic on stand-ins for its values."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -84,8 +84,9 @@ class Loop:
     counter: Value
     #: The body replaces each of these by its value for the next round.
     carried: list[Value]
-    #: The body may change this too.
+    #: The body may change the step too, and say whether to go on in place of the counter's stop.
     step: Value | int
+    goes_on: Value | None = None
 
 
 class Function:
@@ -123,22 +124,22 @@ class Function:
             vector = self.emit(vector.type, f"insertelement {vector}, {each}, i32 {k}")
         return vector
 
-    def call(self, name: str, *arguments: Value) -> None:
-        self.do(f"call void @{name}({', '.join(map(str, arguments))})")
-
     def _start(self, label: str) -> None:
         self._label = label
         self.do(f"{label}:")
 
-    def switch(self, number: Value, names: Sequence[str], *arguments: Value) -> None:
-        """Call the function with that `number` among the `names`."""
-        cases = " ".join(f"{INTEGER} {k}, label %to.{name}" for k, name in enumerate(names))
-        self.do(f"switch {number}, label %called [{cases}]")
-        for name in names:
-            self._start(f"to.{name}")
-            self.call(name, *arguments)
-            self.do("br label %called")
-        self._start("called")
+    def switch(self, number: Value, cases: Sequence[Callable[[], Value]]) -> Value:
+        """What the case of that `number` gives. If there is none, the function returns."""
+        labels = " ".join(f"{INTEGER} {k}, label %case{k}" for k in range(len(cases)))
+        self.do(f"switch {number}, label %return [{labels}]")
+        found = []
+        for k, case in enumerate(cases):
+            self._start(f"case{k}")
+            found.append(f"[{case().name}, %{self._label}]")
+            self.do("br label %switched")
+        self.do("return: ret void")
+        self._start("switched")
+        return self.emit(INTEGER, f"phi {INTEGER} {', '.join(found)}")
 
     @contextmanager
     def when(self, truth: Value) -> Iterator[None]:
@@ -170,5 +171,6 @@ class Function:
             f"[{first.name}, %{before}], [{later.name}, %{self._label}]"
             for name, first, later in zip(names, firsts, [following, *loop.carried], strict=True)
         ]
-        self.do(f"br {following.compared('slt', stop)}, label %loop{number}, label %after{number}")
+        goes_on = loop.goes_on or following.compared("slt", stop)
+        self.do(f"br {goes_on}, label %loop{number}, label %after{number}")
         self._start(f"after{number}")

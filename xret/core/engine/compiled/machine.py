@@ -13,7 +13,7 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -41,13 +41,13 @@ class Machine:
         target = llvm.Target.from_triple(triple)
         self._target = target.create_target_machine(name, features, opt=1, jit=True)
         self._context = llvm.create_context()  # numba may be using the global one in another thread
-        self._loader = llvm.create_mcjit_compiler(self._parsed([]), self._target)
+        self._loader = llvm.create_mcjit_compiler(self._parsed(""), self._target)
 
-    def _parsed(self, functions: Sequence[str]) -> Any:
-        return llvm.parse_assembly("\n".join([*llvm_text.DECLARATIONS, *functions]), self._context)
+    def _parsed(self, text: str) -> Any:
+        return llvm.parse_assembly("\n".join([*llvm_text.DECLARATIONS, text]), self._context)
 
-    def compiled(self, functions: Sequence[str]) -> bytes:
-        return self._target.emit_object(self._parsed(functions))
+    def compiled(self, text: str) -> bytes:
+        return self._target.emit_object(self._parsed(text))
 
     def address(self, code: bytes, name: str) -> int:
         self._loader.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -56,18 +56,18 @@ class Machine:
 
 
 @cache
-def loaded_kernels() -> tuple[Callable[[int, int, int], None], Machine]:
+def loaded_kernels() -> tuple[Callable[[int, int], None], Machine]:
     """The kernels' `run`, which releases the GIL and checks nothing, and what keeps it alive."""
     machine = Machine()
 
     def compiled() -> bytes:
         logging.getLogger("xret").info("Compiling for this processor, which happens only once.")
-        return machine.compiled(kernels.functions())
+        return machine.compiled(kernels.text())
 
     sources = (each.__loader__.get_data(each.__file__) for each in _WRITTEN_BY)
     code = cached(b"\0".join([machine.key.encode(), *sources]), compiled)
     address = machine.address(code, "run")
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(address), machine
+    return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(address), machine
 
 
 _WRITTEN_BY: tuple[Any, ...] = (kernels, products, llvm_text, memory, batch, algebra)

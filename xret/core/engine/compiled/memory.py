@@ -4,8 +4,8 @@ The *work* is one array. It starts with the `State`, and the rest is slots. A sl
 one float64 for each lane. A value at the samples has a *strip* of slots, for some samples in a row.
 Each block has a *frame* of slots, for the values that are stored for each block.
 
-An instruction is a run of int32: the number of a kernel, the bytes that follow, and then rows of
-operands. The kernel does the same to each row. Most operands are places in the work.
+An instruction is a row of int32: the number of a kernel, and then its operands. Most of those are
+places in the work.
 """
 
 from collections.abc import Iterator

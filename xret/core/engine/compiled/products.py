@@ -6,8 +6,8 @@ from functools import partial
 from itertools import product
 
 from xret.core.engine.algebra import NEGLIGIBLE
-from xret.core.engine.compiled.llvm_text import Value
-from xret.core.engine.compiled.memory import AT_ONCE, SLOT, WORD, Row, word
+from xret.core.engine.compiled.llvm_text import BITS, Value
+from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, Row, State, word
 
 #: The largest patch for a processor of 16 registers, and for one with AVX-512.
 PATCHES = (2, 3), (4, 4)
@@ -24,7 +24,12 @@ def _samples_at_once(n_totals: int) -> int:
 
 def _sums(m: int, n: int, row: Row) -> None:
     """Add the products of some strips, over their samples, to the totals in some slots."""
-    left, right, totals = ([row.place() for _ in range(size)] for size in (m, n, m * n))
+    totals, left, right = ([row.place() for _ in range(size)] for size in (m * n, m, n))
+    first, end = row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
+    with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:
+        is_sample = (row.work + IS_SAMPLE + loop.counter).load(BITS)
+        for padded in (each + loop.counter for each in left + right):
+            padded.store(padded.load(BITS) & is_sample)
     at_once = _samples_at_once(m * n) if m * n < 4 else 1
     with row.samples(at_once, [row.code.everywhere(0)] * (m * n * at_once)) as loop:
         for k in range(at_once):
@@ -36,8 +41,8 @@ def _sums(m: int, n: int, row: Row) -> None:
 
 def _dots(m: int, n: int, n_in_strips: int, row: Row) -> None:
     """The dot products of some lists. Those of no side, the left or both are lists of strips."""
+    results, tables = [row.place() for _ in range(m * n)], [row.table() for _ in range(m + n)]
     code, first, end = row.code, row.number(), row.number()
-    tables, results = [row.table() for _ in range(m + n)], [row.place() for _ in range(m * n)]
     at_once = _samples_at_once(n) if n_in_strips else 1
     with row.samples(at_once) if n_in_strips else nullcontext() as samples:
         here = [samples.counter + k * SLOT for k in range(at_once)] if samples else [0]
@@ -114,8 +119,8 @@ _SIZES = range(1, max(PATCHES[-1]) + 1)
 
 PRODUCT_KERNELS: dict[str, Callable[[Row], None]] = {
     **{f"sums_{m}x{n}": partial(_sums, m, n) for m, n in product(_SIZES, _SIZES)},
-    **{f"dots_{m}x{n}": partial(_dots, m, n, 0) for m, n in product(_SIZES, _SIZES)},
-    **{f"mixes_1x{n}": partial(_dots, 1, n, 1) for n in _SIZES},
-    "inner_products_1x1": partial(_dots, 1, 1, 2),
+    **{f"dots_{m}x{n}_0": partial(_dots, m, n, 0) for m, n in product(_SIZES, _SIZES)},
+    **{f"dots_1x{n}_1": partial(_dots, 1, n, 1) for n in _SIZES},
+    "dots_1x1_2": partial(_dots, 1, 1, 2),
     **{f"whitener_{m}x{n}": partial(_whitener, m, n) for m, n in PATCHES},
 }

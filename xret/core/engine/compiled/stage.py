@@ -9,7 +9,7 @@ from xret.core.engine.compiled.layout import into_tiles, sources_of, tiles_of, w
 from xret.core.engine.compiled.llvm_text import LANES
 from xret.core.engine.compiled.machine import loaded_kernels
 from xret.core.engine.compiled.memory import AT_ONCE, FIRST_FREE, SLOT, STRIP, State
-from xret.core.engine.compiled.numbering import OWN, Numbering
+from xret.core.engine.compiled.scalars import OWN, Scalars
 from xret.core.engine.compiled.writer import Code
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
 from xret.core.engine.quantity import Kind, Quantity, ancestors
@@ -20,11 +20,10 @@ def _repeats(quantity: Quantity) -> int:
     return BLOCKS if quantity.kind is Kind.BLOCK else 1
 
 
-def _places(quantity: Quantity, earlier: list[Quantity]) -> Array:
-    """For each element: its slot among those that a tile takes or gives, and 1 if each block has one."""
-    first = sum(each.size * _repeats(each) for each in earlier)
-    slots = first + np.arange(quantity.size) * _repeats(quantity)
-    return np.c_[slots, np.full_like(slots, quantity.kind is Kind.BLOCK)]
+def _places(quantity: Quantity, earlier: list[Quantity]) -> list[tuple[int, int]]:
+    """Each element's slot among those that a tile takes or gives, and the step to the next block's."""
+    first, repeats = sum(each.size * _repeats(each) for each in earlier), _repeats(quantity)
+    return [(first + k * repeats, int(repeats > 1)) for k in range(quantity.size)]
 
 
 class Stage:
@@ -44,23 +43,24 @@ class Stage:
             at_samples = is_per_sample(each) and each.operation != "map"
             return each in members or at_samples or each.operation == "constant"
 
-        values, numbers = Numbering(shared), {}
+        scalars, numbers = Scalars(shared), {}
         #: What comes from outside: values for each estimate or block, and values at the samples.
         self._inputs: list[Quantity] = []
         self._given: list[Quantity] = []
         for each in ancestors(outputs, is_inside):
             name, listed = ("given", self._given) if is_per_sample(each) else ("take", self._inputs)
             if is_inside(each):
-                numbers[each] = values.of(each, [numbers[used] for used in each.inputs])
+                numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
             else:
-                numbers[each] = values.from_outside(each, name, _places(each, listed))
+                numbers[each] = scalars.from_outside(each, name, _places(each, listed))
                 listed.append(each)
         self.makes, gifts = list(outputs), []
         for k, (each, is_used) in enumerate(outputs.items()):
-            places = _places(each, self.makes[:k])[is_used.ravel()]
-            gifts.append(values.make("give", numbers[each][is_used, None], places, each.kind, OWN))
+            for x, place, is_wanted in zip(numbers[each].flat, _places(each, self.makes[:k]), is_used.flat, strict=True):
+                if is_wanted:
+                    gifts.append(scalars.of_kind(each.kind, OWN, "give", (x,), place))
         self._run, machine = loaded_kernels()
-        self._code = Code(values, np.concatenate(gifts), machine.patch)
+        self._code = Code(gifts, machine.patch)
         self._samples = SampleValues(self._given)
         self.needs = self._inputs + self._samples.needs
 
@@ -97,7 +97,7 @@ class Stage:
             State.STRIP_LENGTH: strip_length,
         }
         work.view(np.int64)[list(state)] = list(state.values())
-        self._run(work.ctypes.data, *(state[State.CODE] + int(each) for each in code.span))
+        self._run(work.ctypes.data, code.words.ctypes.data + code.start)
 
         # A spare lane has the last column, and so sorts after all the estimates.
         in_order = np.argsort(columns, axis=None)[: len(batch)]

@@ -1,21 +1,19 @@
-"""From steps to instructions for the kernels, and a place in the work for each value."""
+"""From calls to instructions for the kernels, with a place in the work for each scalar."""
 
-import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
+from xret.core.engine.compiled.calls import UNNEEDED, Call, calls_of
 from xret.core.engine.compiled.kernels import ARITHMETIC, KERNELS
 from xret.core.engine.compiled.memory import FIRST_FREE, SLOT, STRIP, TILE, WORD, ZEROS
-from xret.core.engine.compiled.numbering import ONE, OWN, ZERO, Numbering
-from xret.core.engine.compiled.patches import UNNEEDED, patches
-from xret.core.engine.compiled.steps import ON_LISTS, Segment, Step, in_order, needed
+from xret.core.engine.compiled.scalars import BLOCK, ESTIMATE, SAMPLE, ZERO, Scalar, by_serial
+from xret.core.engine.compiled.segments import ACROSS_BLOCKS, segments
 from xret.core.engine.quantity import Kind
-from xret.core.terms import Array
 
 _NUMBERS = {name: k for k, name in enumerate(KERNELS)}
 
@@ -23,229 +21,184 @@ _NUMBERS = {name: k for k, name in enumerate(KERNELS)}
 _STRIP_SLOTS = STRIP | 1
 
 
-class Instructions:
-    """Words of int32: the bodies of loops and the tables of places, and then the rest."""
+class Code:
+    """The instructions that compute some `outputs` for each tile, and what they need to run."""
 
-    def __init__(self) -> None:
-        self.parts: list[Array] = []
-        self._size = 0
-        self._open: list[Any] = []
+    def __init__(self, outputs: list[Scalar], patch: tuple[int, int]) -> None:
+        #: Tables and finished bodies of loops, and the body that is being written.
+        self._words: list[int] = []
+        self._body: list[int] = []
+        #: The bytes in the work, the place of each scalar that is at hand, and the free places.
+        self.work_size = FIRST_FREE
+        self._places = {ZERO: ZEROS, UNNEEDED: self._new(1)}
+        self._free_slots: list[int] = []
+        self._free_strips: list[int] = []
+        found = list(segments(outputs))
+        calls = [calls_of(each, patch) for each in found]
+        self._find_stores(calls)
+        reads = [x.detail for each in found for x in each.scalars if x.operation == "read"]
+        #: The series that are read, and the most steps that any read looks back.
+        self.series = sorted({series for series, _, *_ in reads})
+        self.reach = max([0, *(-min(shifts) for _, _, *shifts in reads)])
 
-    def add(self, kernel: str, *columns: Any) -> None:
-        """One instruction, from the columns of its rows."""
-        if (rows := np.column_stack(columns)).size:
-            self._open += [_NUMBERS[kernel], rows.size * WORD], rows.ravel()
+        n_shared = sum(each.is_shared for each in found)
+        with self._within("each_tile"):
+            with self._within("if_tile", TILE.fields["has_new_cells"][1]):
+                for k in range(len(self.series)):
+                    self._add("copy_series", k)
+            with self._within("if_tile", TILE.fields["has_new_samples"][1]):
+                for k in range(n_shared):
+                    self._write(found[k].loop, calls[k])
+            for k in range(n_shared, len(found)):
+                self._write(found[k].loop, calls[k])
+        #: Where the outermost instructions start, in bytes.
+        self.start = self._table([*self._body, len(KERNELS)])
+        self.words = np.array(self._words, dtype=np.int32)  # NumPy refuses any that is too large.
 
-    def tables(self, rows: Array) -> Array:
-        """The place of each row among the instructions."""
-        self.parts.append(rows.astype(np.int32).ravel())
-        self._size += rows.size * WORD
-        return self._size - WORD * rows.shape[1] * np.arange(len(rows), 0, -1)
+    def _add(self, kernel: str, *operands: int) -> None:
+        self._body += _NUMBERS[kernel], *operands
 
-    def closed(self) -> tuple[int, int]:
-        """The start and the end of the instructions that were added last."""
-        (start,) = self.tables(np.concatenate([np.zeros(0, int), *self._open])[None])
-        return start, self._size
+    def _table(self, entries: Sequence[int]) -> int:
+        self._words += entries
+        return (len(self._words) - len(entries)) * WORD
 
     @contextmanager
-    def within(self, kernel: str, *operands: int) -> Iterator[None]:
-        outer, self._open = self._open, []
+    def _within(self, kernel: str, *operands: int) -> Iterator[None]:
+        outer, self._body = self._body, []
         yield
-        body, self._open = self.closed(), outer
-        self.add(kernel, *operands, *body)
+        start, self._body = self._table([*self._body, len(KERNELS)]), outer
+        self._add(kernel, *operands, start)
 
-    def if_tile(self, condition: str) -> Any:
-        return self.within("if_tile", TILE.fields[condition][1])  # type: ignore[index]
+    def _new(self, slots: int) -> int:
+        self.work_size += slots * SLOT
+        return self.work_size - slots * SLOT
 
-
-class Code:
-    """The instructions that make some `outputs` for each tile, and what is needed to run them."""
-
-    def __init__(self, values: Numbering, outputs: Array, patch: tuple[int, int]) -> None:
-        self._code, self._patch = Instructions(), patch
-        self._kind, depth = values.kind[: values.count], values.depth[: values.count]
-        #: The bytes in the work, the place of each value that is at hand, and those that are free.
-        self.work_size = FIRST_FREE
-        self._place = np.full(values.count + 1, ZEROS)
-        self._place[UNNEEDED] = self._new(1)[0]
-        self._free: dict[Kind, list[int]] = {kind: [] for kind in Kind}
-        self._free[Kind.BLOCK] = self._free[Kind.ESTIMATE]
-
-        is_open = np.arange(values.count) != ZERO
-        steps = needed(values.steps, outputs, is_open)
-        reads = [each for each in steps if each.operation == "read"]
-        is_cheap = values.right[: values.count] != ONE
-        is_cheap[_results(steps, "read", "given", "copy_to_SAMPLE")] = True
-        # Each sum joins the first pass that can make it. The shared values all come first.
-        sums, everything = _results(steps, "sums"), _results(steps)
-        passes = [sums[depth[sums] == each] for each in np.unique(depth[sums])]
-        shared = everything[(depth[everything] < OWN) & (self._kind[everything] != Kind.SAMPLE)]
-        first = [each for each in passes if depth[each[0]] < OWN]
-        parts = [
-            list(in_order(steps, goals, is_open, is_cheap))
-            for goals in ([*first, shared], [*passes[len(first) :], outputs])
-        ]
-        self._find_stores(parts[0] + parts[1])
-        #: The series that are read, and the most steps that any read looks back.
-        self.series = sorted({k for each in reads for k in each.settings[:, 0].tolist()})
-        self.reach = max([0, *(-each.settings[:, 2:].min() for each in reads)])
-
-        with self._code.within("each_tile"):
-            with self._code.if_tile("has_new_cells"):
-                self._code.add("copy_series", range(len(self.series)))
-            with self._code.if_tile("has_new_samples"):
-                for each in parts[0]:
-                    self._write(each)
-            for each in parts[1]:
-                self._write(each)
-        #: Where the outermost instructions start and end, in bytes.
-        self.span = self._code.closed()
-        self.words = np.concatenate(self._code.parts)
-        if max(self.work_size, self.words.nbytes) >= 2**31:
-            raise MemoryError("the plan is too large for the kernels")
-
-    def _find_stores(self, segments: list[Segment]) -> None:
-        """A value that is needed outside the segment that makes it gets a place that lasts."""
-        self._lasts = np.zeros(len(self._kind), bool)
-        others = [x for each in segments for x in each.steps if x.operation == "other_blocks"]
-        for _, steps in segments:
-            is_made = np.zeros_like(self._lasts)
-            is_made[_results(steps)] = True
-            used = [x.inputs.ravel() for x in steps if x.operation not in ("other_blocks", "total")]
-            inputs = np.concatenate([[ZERO], *used])
-            self._lasts[inputs[~is_made[inputs]]] = True
+    def _find_stores(self, segments: list[list[Call]]) -> None:
+        """A scalar that is needed outside the segment that makes it must last."""
+        self._lasting: set[Scalar] = set()
+        others = []
+        for calls in segments:
+            used = _uses([x for x in calls if x.kernel not in ACROSS_BLOCKS]).keys()
+            self._lasting |= used - {each for call in calls for each in call.results}
+            for kernel, results, inputs, _ in (x for x in calls if x.kernel in ACROSS_BLOCKS):
+                if kernel == "other_blocks":
+                    others.append((results[0], inputs[0]))
+                elif inputs[0].operation != "sums":
+                    self._lasting.add(inputs[0])
         # The sums of the other blocks overwrite their input, if nothing else needs that.
-        results, sources = _results(others), _joined([each.inputs for each in others])
-        overwrites = ~self._lasts[sources]
-        self._lasts[sources], self._lasts[results] = True, ~overwrites
-        by_block, kept = (self._lasts & (self._kind == kind) for kind in (Kind.BLOCK, Kind.SAMPLE))
-        #: The bytes in the frame of one block, and the values at the samples that are kept.
-        self.frame, self.n_kept = (int(by_block.sum()) | 1) * SLOT, int(kept.sum())
-        #: For a value of each block its place in the first frame, and for one that is kept its rank.
-        self._store = np.where(kept, kept.cumsum() - 1, 0)
-        self._store[by_block] = self._new(BLOCKS * self.frame // SLOT)[: by_block.sum()]
-        self._store[results[overwrites]] = self._store[sources[overwrites]]
-        self._totals = np.zeros_like(self._store)
+        in_place = {result: source for result, source in others if source not in self._lasting}
+        self._lasting.update(chain(*others))
+        stored = sorted(self._lasting - in_place.keys(), key=by_serial)
+        stored = [each for each in stored if each.operation != "list"]
+        by_block, kept = ([x for x in stored if x.kind is kind] for kind in (BLOCK, SAMPLE))
+        #: The bytes in the frame of one block, and the number of strips that passes hand on.
+        self.frame, self.n_kept = (len(by_block) | 1) * SLOT, len(kept)
+        first = self._new(BLOCKS * self.frame // SLOT)
+        #: A scalar's place in the first frame, or its rank among those strips.
+        self._stores = {each: first + k * SLOT for k, each in enumerate(by_block)}
+        self._stores |= {each: k for k, each in enumerate(kept)}
+        self._stores |= {result: self._stores[source] for result, source in in_place.items()}
+        self._totals: dict[Scalar, int] = {}
 
-    def _new(self, count: int, slots: int = 1) -> Array:
-        self.work_size += count * slots * SLOT
-        return np.arange(self.work_size - count * slots * SLOT, self.work_size, slots * SLOT)
-
-    def _take_places(self, values: Array, kind: Kind) -> Array:
-        """Those that were freed last are used first, since they are still in the cache."""
-        free = self._free[kind]
-        if (lacking := len(values) - len(free)) > 0:
-            free[:0] = self._new(lacking, _STRIP_SLOTS if kind is Kind.SAMPLE else 1).tolist()
-        self._place[values] = places = np.array(free[len(free) - len(values) :], int)
-        del free[len(free) - len(values) :]
-        return places
-
-    def _write(self, segment: Segment) -> None:
-        if segment.loop is Kind.ESTIMATE:
-            return self._write_steps(segment)
-        sums = _results(segment.steps, "sums")
-        self._totals[sums] = totals = self._take_places(sums, Kind.ESTIMATE)
-        self._code.add("copy", totals, np.full_like(totals, ZEROS))
-        # A sum that is not needed for each block runs on through all of them.
-        totals, frames = totals[self._lasts[sums]], self._store[sums[self._lasts[sums]]]
-        with self._code.within("each_block"):
-            if segment.loop is Kind.BLOCK:
-                return self._write_steps(segment)
-            with self._code.within("each_strip"):
-                self._write_steps(segment)
-            self._code.add("store_block_and_clear", totals, frames)
-        return self._code.add("all_blocks", totals, frames)
-
-    def _write_steps(self, segment: Segment) -> None:
-        """Values of the loop's own kind take a place only from their first use to their last."""
-        kind, steps = segment
-        first, last = np.full((2, len(self._kind)), -1)
-        for k, step in enumerate(steps):
-            last[step.results] = last[step.inputs] = k
-            first[steps[-1 - k].inputs] = len(steps) - 1 - k
-        first[_results(steps)] = -1
-        is_passing = (self._kind == kind) & ~(self._lasts & (kind is Kind.ESTIMATE))
-        arriving, leaving = (_by_step(each, is_passing, len(steps)) for each in (first, last))
-        load, store = ("fetch", "keep") if kind is Kind.SAMPLE else ("load_block", "store_block")
-        for step, fetched, finished in zip(steps, arriving, leaving, strict=True):
-            if len(fetched):
-                self._code.add(load, self._take_places(fetched, kind), self._store[fetched])
-            if step.kind is kind and step.operation != "whitener":
-                self._take_places(step.results, kind)
-            self._compute(step)
-            if kind and step.kind is kind and len(kept := step.results[self._lasts[step.results]]):
-                self._code.add(store, self._place[kept], self._store[kept])
-            self._free[kind] += self._place[finished].tolist()
-
-    def _compute(self, step: Step) -> None:
-        add, operation, settings = self._code.add, step.operation, step.settings
-        results, operands = self._place[step.results], self._place[step.operands]
-        operation = "copy" if operation.startswith("copy_to_") else operation
-        if operation in ARITHMETIC and step.kind is Kind.SAMPLE:
-            strides = SLOT * (self._kind[step.operands] == Kind.SAMPLE)
-            add(f"{operation}_strips", results, operands, strides)
-        elif operation == "sums":
-            add("clear_padding", np.unique(operands))
-            for left, right, sums in patches(operands, results, self._patch):
-                sums[sums == UNNEEDED] = self._place[UNNEEDED]
-                add(f"sums_{left.shape[1]}x{right.shape[1]}", left, right, sums)
-        elif operation == "whitener":
-            self._whitener(step)
-        elif operation in ON_LISTS:
-            self._dots(step, operands)
-        elif operation == "total":
-            add("copy", results, self._totals[step.operands])
-        elif operation == "all_blocks":
-            add(operation, results, self._store[step.operands])
-        elif operation == "other_blocks":
-            add(operation, self._store[step.results], self._store[step.operands])
-        elif operation == "read":
-            series, shifts = np.searchsorted(self.series, settings[:, 0]), settings[:, 2:] * SLOT
-            ends = np.full(len(results), shifts.shape[1] * WORD)
-            add(operation, results, series, settings[:, 1], self._code.tables(shifts), ends)
-        elif operation == "previous":
-            add(operation, results, operands, self._new(len(results)))
+    def _write(self, loop: Kind, calls: list[Call]) -> None:
+        if loop is ESTIMATE:
+            self._write_calls(loop, calls)
+        elif loop is BLOCK:
+            with self._within("each_block"):
+                self._write_calls(loop, calls)
         else:
-            add(operation, results, operands, settings)
+            sums = [x for call in calls for x in call.results if x.operation == "sums"]
+            for each in sums:
+                self._totals[each] = self._places[each] = self._new(1)
+                self._add("copy", self._places[each], ZEROS)
+            # A sum that is not needed for each block runs on through all of them.
+            stored = sorted((self._stores[x], self._places[x]) for x in sums if x in self._stores)
+            with self._within("each_block"):
+                with self._within("each_strip"):
+                    self._write_calls(loop, calls)
+                for store, total in stored:
+                    self._add("store_block_and_clear", total, store)
+            for store, total in stored:
+                self._add("all_blocks", total, store)
+            for each in sums:
+                del self._places[each]
 
-    def _dots(self, step: Step, lists: Array) -> None:
-        tables, is_there = self._code.tables(lists), step.operands != ZERO
-        firsts, ends = is_there.argmax(axis=1), lists.shape[1] - is_there[:, ::-1].argmax(axis=1)
-        size = {"dots": self._patch, "mixes": (1, self._patch[1])}.get(step.operation, (1, 1))
-        for left, right, results in patches(step.settings, step.results, size):
-            # The zeros that all the lists on either side have at one end are passed over.
-            first = np.maximum(firsts[left].min(axis=1), firsts[right].min(axis=1))
-            end = np.minimum(ends[left].max(axis=1), ends[right].max(axis=1))
-            columns = first * WORD, end * WORD, tables[left], tables[right], self._place[results]
-            self._code.add(f"{step.operation}_{left.shape[1]}x{right.shape[1]}", *columns)
+    def _write_calls(self, loop: Kind, calls: list[Call]) -> None:
+        """Scalars of the loop's own kind take a place only from their first use to their last."""
+        places, stores, add = self._places, self._stores, self._add
+        free, size = (self._free_strips, _STRIP_SLOTS) if loop is SAMPLE else (self._free_slots, 1)
+        load, store = ("fetch", "keep") if loop is SAMPLE else ("load_block", "store_block")
+        lasting = self._lasting if loop is ESTIMATE else ()
+        uses = {
+            each: count
+            for each, count in _uses(calls).items()
+            if each.operation == "list" or (each.kind is loop and each not in lasting)
+        }
+        uses.pop(ZERO, None)
 
-    def _whitener(self, step: Step) -> None:
-        """Each matrix is padded to whole patches, and turns into its transposed whitener."""
-        used, matrix = np.unique(step.settings[:, 0], return_inverse=True)
-        size, (m, n) = math.isqrt(step.operands.shape[1]), self._patch
-        width = -(-size // m) * m
-        height = -(-width // n) * n
-        entries = np.full((len(used), height, width), ZEROS)
-        entries[:, :size, :size] = self._place[step.operands[used]].reshape(-1, size, size)
-        places = self._new(len(used), height * width)
-        tables = self._code.tables(entries.reshape(len(used), -1))
-        self._code.add(f"whitener_{m}x{n}", places, tables, [[height, width]] * len(used))
-        row, column = step.settings[:, 2:].T
-        self._place[step.results] = places[matrix] + (column * width + row) * SLOT
+        def place_of(scalar: Scalar) -> int:
+            if scalar in places:
+                return places[scalar]
+            if scalar.operation == "list":
+                places[scalar] = self._table([*map(place_of, scalar.inputs)])
+            else:
+                places[scalar] = free.pop() if free else self._new(size)
+                add(load, places[scalar], stores[scalar])
+            return places[scalar]
+
+        def release(scalars: Sequence[Scalar]) -> None:
+            for each in scalars:
+                if each in uses:
+                    uses[each] -= 1
+                    if not uses[each] and each.operation == "list":
+                        del places[each]
+                        release(each.inputs)
+                    elif not uses[each]:
+                        free.append(places.pop(each))
+
+        for kernel, results, inputs, settings in calls:
+            if kernel in ACROSS_BLOCKS:
+                self._across_blocks(*results, *inputs)
+                continue
+            operands = [*map(place_of, inputs)]
+            # Arithmetic may overwrite an input, whose place is in the nearest cache.
+            if is_in_place := results[0].operation in ARITHMETIC:
+                release(inputs)
+            if kernel.startswith("whitener"):
+                first = self._new(len(results))
+                places |= {x: first + k * SLOT for k, x in enumerate(results) if x is not UNNEEDED}
+                add(kernel, first, *operands, *settings)
+            else:
+                for each in results:
+                    if each not in places:
+                        places[each] = free.pop() if free else self._new(size)
+                if kernel == "read":
+                    series, least, *shifts = settings
+                    table = self._table([each * SLOT for each in shifts])
+                    settings = self.series.index(series), least, table, len(shifts) * WORD
+                elif kernel == "previous":
+                    settings = [self._new(1)]
+                add(kernel, *[places[each] for each in results], *operands, *settings)
+            for each in results:
+                if each.kind is loop and each in stores:
+                    add(store, places[each], stores[each])
+                if each.kind is loop and not (each in uses or each in lasting or each is UNNEEDED):
+                    free.append(places.pop(each))
+            if not is_in_place:
+                release(inputs)
+
+    def _across_blocks(self, result: Scalar, source: Scalar) -> None:
+        if result.operation == "other_blocks":
+            self._add("other_blocks", self._stores[result], self._stores[source])
+        elif source in self._totals:
+            self._places[result] = self._totals[source]
+        else:
+            self._places[result] = self._new(1)
+            self._add("all_blocks", self._places[result], self._stores[source])
 
 
-def _joined(arrays: list[Array]) -> Array:
-    return np.concatenate([np.zeros(0, int), *arrays], axis=None)
-
-
-def _results(steps: list[Step], *operations: str) -> Array:
-    """Those of all the steps, or of the steps with one of some operations."""
-    return _joined([x.results for x in steps if x.operation in operations or not operations])
-
-
-def _by_step(times: Array, is_chosen: Array, n_steps: int) -> list[Array]:
-    """For each step, the chosen values whose time it is."""
-    values = np.flatnonzero(is_chosen & (times >= 0))
-    values = values[np.argsort(times[values], kind="stable")]
-    edges = np.searchsorted(times[values], range(n_steps + 1)).tolist()
-    return [values[start:end] for start, end in pairwise(edges)]
+def _uses(calls: list[Call]) -> Counter[Scalar]:
+    """How many of the calls, and of the lists that they take, use each scalar."""
+    uses = Counter(chain.from_iterable([call.inputs for call in calls]))
+    uses.update(chain.from_iterable([each.inputs for each in uses if each.operation == "list"]))
+    return uses

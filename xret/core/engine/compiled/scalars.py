@@ -1,0 +1,217 @@
+"""Take recorded arrays apart into operations on single numbers, each of them made only once.
+
+Here the waste of array code goes: unused elements, zeros and ones, the second half of a symmetric
+matrix, and sums that are the same product in another order, such as x·xy and x²·y.
+"""
+
+from collections.abc import Callable, Collection
+from functools import partial, reduce
+from itertools import count
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from xret.core.engine.algebra import along_last_axis
+from xret.core.engine.quantity import Kind, Quantity, ancestors
+from xret.core.terms import Array
+
+#: A scalar's depth counts the passes over the samples that lead to it, from one of these on.
+#: What is `SHARED` is the same in all cells that have the same samples, as an index's mean is.
+SHARED, OWN = 0, 2**20
+
+ESTIMATE, BLOCK, SAMPLE = Kind
+
+_serials = count()
+by_serial = attrgetter("serial")
+
+
+class Scalar:
+    """One number of a quantity, or a "list" of them. It is of the greatest kind of its inputs."""
+
+    __slots__ = ("depth", "detail", "inputs", "kind", "operation", "serial")
+
+    def __init__(self, operation: str, inputs: tuple["Scalar", ...], detail: Any = None) -> None:
+        kind, depth = ESTIMATE, SHARED
+        for each in inputs:
+            kind = each.kind if each.kind > kind else kind
+            depth = each.depth if each.depth > depth else depth
+        self.operation, self.inputs, self.detail = operation, inputs, detail
+        self.kind: Kind = kind
+        self.depth: int = depth
+        self.serial = next(_serials)
+
+
+ZERO, ONE = Scalar("constant", (), 0.0), Scalar("constant", (), 1.0)
+
+
+def _split(scalar: Scalar) -> tuple[float, Scalar]:
+    """A constant, and what it multiplies."""
+    if scalar.operation == "multiply" and scalar.inputs[0].operation == "constant":
+        return scalar.inputs[0].detail, scalar.inputs[1]
+    return (scalar.detail, ONE) if scalar.operation == "constant" else (1.0, scalar)
+
+
+def _factors(*scalars: Scalar) -> tuple[Scalar, ...]:
+    """What a product at the samples is known by, in whatever order it was multiplied."""
+    found = [x for each in scalars for x in (each.detail if is_product(each) else [each])]
+    return tuple(sorted((each for each in found if each is not ONE), key=by_serial))
+
+
+def is_product(scalar: Scalar) -> bool:
+    """Whether it multiplies two values at the samples. Its detail then holds its factors."""
+    return scalar.operation == "multiply" and scalar.detail is not None
+
+
+class Scalars:
+    """The scalars of one stage. Asking for the same operation twice gives the same scalar.
+
+    `shared` holds the numbers of the series that are the same in every cell.
+    """
+
+    def __init__(self, shared: Collection[int]) -> None:
+        self._shared = set(shared)
+        self._known: dict[Any, Scalar] = {0.0: ZERO, 1.0: ONE}
+
+    def make(self, operation: str, inputs: tuple, detail: Any = None, key: Any = None) -> Scalar:
+        """A `key` says which scalars are the same, where the other arguments do not."""
+        scalar = self._known.get(key := key or (operation, detail, *inputs))
+        if scalar is None:
+            scalar = self._known[key] = Scalar(operation, inputs, detail)
+        return scalar
+
+    def of_kind(self, kind: Kind, depth: int, *definition: Any) -> Scalar:
+        scalar = self.make(*definition)
+        scalar.kind, scalar.depth = kind, max(scalar.depth, depth)
+        return scalar
+
+    def _constant(self, value: float) -> Scalar:
+        return self._known.get(value) or self.make("constant", (), value, key=value)
+
+    def from_outside(self, quantity: Quantity, operation: str, details: list[Any]) -> Array:
+        """The scalars of a quantity that is read, or that the stage does not compute."""
+        is_read = quantity.operation in ("read", "read_first")
+        behind = [] if is_read else [x for x in ancestors([quantity]) if not x.inputs]
+        is_shared = all(
+            x.operation == "constant" or (x.detail and self._shared >= set(x.detail.series.flat))
+            for x in behind
+        )
+        made = np.empty(quantity.shape, dtype=object)
+        for k, detail in enumerate(details):
+            is_shared = quantity.detail.series.flat[k] in self._shared if is_read else is_shared
+            depth = SHARED if is_shared else OWN
+            made.flat[k] = self.of_kind(quantity.kind, depth, operation, (), tuple(detail))
+        return made
+
+    def of(self, quantity: Quantity, inputs: list[Array]) -> Array:
+        """A quantity's scalars from those of its inputs."""
+        operation, detail = quantity.operation, quantity.detail
+        if operation == "constant":
+            return _each(self._constant, detail)
+        if operation == "rearrange":
+            return detail(*[each[..., None, None] for each in inputs])[..., 0, 0]
+        if operation == "arithmetic":
+            is_product = detail == "multiply"
+            return _each(self._multiply if is_product else partial(self._apply, detail), *inputs)
+        if operation == "reduce" and detail[0] == "add":
+            values = np.moveaxis(inputs[0], detail[1], -1)
+            return self._dots(np.full(values.shape[-1], ONE), values)
+        if operation == "reduce":
+            extreme = partial(_each, partial(self._apply, detail[0]))
+            return reduce(extreme, np.moveaxis(inputs[0][None], detail[1] + 1, 0))[0, ...]
+        if operation == "einsum":
+            return self._dots(*along_last_axis(inputs, detail))
+        if operation == "block_sums":
+            add_up = partial(self._block_sum, next(_serials))
+            return _each(add_up, inputs[0][..., None], inputs[1][..., None, :])
+        if operation == "whitener":
+            return np.vectorize(self._whitener, "O", signature="(n,n)->(n,n)")(inputs[0])
+        if operation == "read":
+            return self.from_outside(quantity, operation, detail.table.tolist())
+        return _each(partial(self._moved, operation, quantity.kind), inputs[0])
+
+    def _apply(self, name: str, *inputs: Scalar) -> Scalar:
+        first, last = inputs[0], inputs[-1]
+        if name == "where" and first.operation == "constant":
+            return inputs[1] if first.detail else last
+        if name in ("add", "subtract") and last is ZERO:
+            return first
+        if name == "divide" and (first is ZERO or last is ONE):
+            return first
+        if name == "add" and first.serial < last.serial:
+            return self._apply(name, last, first)
+        return self.make(name, inputs)
+
+    def _multiply(self, left: Scalar, right: Scalar) -> Scalar:
+        if left.serial > right.serial:
+            left, right = right, left
+        if left is ZERO or left is ONE:
+            return left if left is ZERO else right
+        if left.kind is not SAMPLE or right.kind is not SAMPLE:
+            is_last = right.operation == "constant"  # `_split` looks for a constant in front.
+            return self.make("multiply", (right, left) if is_last else (left, right))
+        (first, left), (second, right) = _split(left), _split(right)
+        product = self.make("multiply", (left, right), key := _factors(left, right), key)
+        return self._multiply(self._constant(first * second), product)
+
+    def _repeated(self, kind: Kind, scalar: Scalar) -> Scalar:
+        """The same number, for each block or at each sample if it is not so already."""
+        if scalar.kind is kind or scalar is ZERO:
+            return scalar
+        return self.of_kind(kind, SHARED, "copy", (scalar,), None, ("copy", kind, scalar))
+
+    def _block_sum(self, bundle: int, left: Scalar, right: Scalar) -> Scalar:
+        """The constants come out of the sum, which is then known by its factors alone."""
+        (first, left), (second, right) = _split(left), _split(right)
+        if first * second == 0:
+            return ZERO
+        if right is ONE and is_product(left):
+            left, right = left.inputs
+        key, depth = ("sums", _factors(left, right)), max(left.depth, right.depth) + 1
+        inputs = self._repeated(SAMPLE, left), self._repeated(SAMPLE, right)
+        total = self._known.get(key) or self.of_kind(BLOCK, depth, "sums", inputs, bundle, key)
+        return self._multiply(self._constant(first * second), total)
+
+    def _moved(self, operation: str, kind: Kind, scalar: Scalar) -> Scalar:
+        """What moves values between samples or blocks."""
+        constant, scalar = _split(scalar)
+        scalar = self._repeated(SAMPLE if kind is SAMPLE else BLOCK, scalar)
+        moved = self.of_kind(kind, SHARED, operation, (scalar,))
+        return self._multiply(self._constant(constant), moved)
+
+    def _dots(self, left: Array, right: Array) -> Array:
+        """The dot products along the last axis, over which the other axes broadcast."""
+        return _each(partial(self._dot, next(_serials)), self._lists(left), self._lists(right))
+
+    def _lists(self, values: Array) -> Array:
+        """Each list along the last axis. Its `detail` has a bit for each entry that is not 0."""
+        found = np.empty(values.shape[:-1], dtype=object)
+        for k, entries in enumerate(values.reshape(found.size, values.shape[-1]).tolist()):
+            if (listed := self._known.get(key := ("list", *entries))) is None:
+                bits = sum([1 << i for i, each in enumerate(entries) if each is not ZERO])
+                listed = self._known[key] = Scalar("list", tuple(entries), bits)
+                if listed.kind is SAMPLE:
+                    listed.inputs = tuple([self._repeated(SAMPLE, each) for each in entries])
+            found.flat[k] = listed
+        return found
+
+    def _dot(self, bundle: int, left: Scalar, right: Scalar) -> Scalar:
+        both = left.detail & right.detail
+        if both.bit_count() < 2:
+            k = both.bit_length() - 1
+            return self._multiply(left.inputs[k], right.inputs[k]) if both else ZERO
+        key = ("dots", left, right) if left.serial < right.serial else ("dots", right, left)
+        return self.make("dots", (right, left) if right.kind is SAMPLE else (left, right), bundle, key)
+
+    def _whitener(self, matrix: Array) -> Array:
+        """One scalar stands for the whole. Its detail is the result, whose entries it makes."""
+        lower = np.tri(len(matrix), dtype=bool)
+        whole = self.make("whitener", tuple(matrix[lower]))
+        if whole.detail is None:
+            whole.detail = np.full(matrix.shape, ZERO)
+            whole.detail[lower] = [Scalar("entry", (whole,)) for _ in whole.inputs]
+        return whole.detail
+
+
+def _each(function: Callable[..., Scalar], *arrays: Any) -> Array:
+    return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
