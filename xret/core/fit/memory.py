@@ -24,7 +24,7 @@ import numpy as np
 
 from xret.core.answers import BySource
 from xret.core.checks import pivot_checks
-from xret.core.engine import fixed, pivots
+from xret.core.engine import fixed, pivots, whitener
 from xret.core.fit.links import Links, terms_by_source, unique_parts
 from xret.core.fit.regression import RIDGE, Regression, Solution, leverage
 from xret.core.flags import Checks
@@ -184,7 +184,8 @@ class Memory:
         beta, right = on_all.coefficients.reshape(*shape, -1), on_all.right.reshape(*shape, -1)
         shares = beta[np.arange(len(sources))[:, None], :, aside].mT
         with_parts = shares @ gram
-        own = mean_product(twins, twins) * (1 + RIDGE * np.eye(shape[1])) - beta @ right.mT
+        explained = right @ whitener(regression.normal).T
+        own = mean_product(twins, twins) * (1 + RIDGE * np.eye(shape[1])) - explained @ explained.mT
         crossed = mean_product(twins, solution.responses) - right @ solution.coefficients.T
         return links.beside(
             on_all.residuals.reshape(*shape) + np.einsum("swa,sa->sw", shares, parts),

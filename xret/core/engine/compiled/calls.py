@@ -75,11 +75,20 @@ def _in_patches(products: list[Scalar], patch: tuple[int, int]) -> Iterator[Call
             if is_sums:
                 yield Call(f"sums_{shape}", results, left + right)
                 continue
-            # The zeros that all the lists on either side have at one end are passed over.
-            bits = reduce(or_, map(_bits, left)) & reduce(or_, map(_bits, right))
-            span = ((bits & -bits).bit_length() - 1) * WORD, bits.bit_length() * WORD
-            n_in_strips = (left[0].kind is SAMPLE) + (right[0].kind is SAMPLE)
-            yield Call(f"dots_{shape}_{n_in_strips}", results, left + right, span)
+            yield _dots(results, left, right)
+
+
+def _dots(results: list[Scalar], left: list[Scalar], right: list[Scalar]) -> Call:
+    """Where all the lists on either side have zeros, those are passed over."""
+    bits = reduce(or_, map(_bits, left)) & reduce(or_, map(_bits, right))
+    lists, n_in_strips = left + right, (left[0].kind is SAMPLE) + (right[0].kind is SAMPLE)
+    first, end = (bits & -bits).bit_length() - 1, bits.bit_length()
+    if n_in_strips and bits.bit_count() < end - first:  # That is worth lists of their own.
+        used = [k for k in range(first, end) if bits >> k & 1]
+        lists = [Scalar("list", tuple([each.inputs[k] for k in used])) for each in lists]
+        first, end = 0, len(used)
+    kernel = f"dots_{len(left)}x{len(right)}_{n_in_strips}"
+    return Call(kernel, results, lists, (first * WORD, end * WORD))
 
 
 _bits = attrgetter("detail")

@@ -12,7 +12,7 @@ from operator import add
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Value
+from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Loop, Value
 from xret.core.engine.compiled.memory import (
     AT_ONCE,
     IS_SAMPLE,
@@ -135,28 +135,40 @@ def _deal(row: Row) -> None:
 def _read(row: Row) -> None:
     """As `Reads` says. The shifts are in a table, and in bytes."""
     code, result, copy = row.code, row.place(), _source(row)("copy")
-    least, shifts, end = row.number(), row.table(), row.number()
-    zero, least = code.everywhere(0), code.joined([least.converted("sitofp", "double")] * LANES)
+    least, shifts, count = row.number(), row.table(), row.number()
+    zero, one = code.everywhere(0), code.everywhere(1)
+    share = one / _spread(count)
 
-    def at(start: Value, sample: Value, alike: bool) -> Value:
+    def at(shift: Loop, sample: Value, alike: bool) -> Value:
+        start = copy + word(shifts + shift.counter * WORD)
         places = (row.work + PLACES + sample + 8 * k for k in range(1 if alike else LANES))
         lanes = [start + each.load(INTEGER) for each in places]
         return lanes[0].load() if alike else code.joined([x.load("double") for x in lanes])
 
     for alike in row.either_way():
-        first = copy + word(shifts)
-        with code.when(end.compared("eq", WORD)), row.samples(AT_ONCE) as loop:
-            for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
-                (result + sample).store(at(first, sample, alike))
-        with code.when(end.compared("ne", WORD)), row.samples() as loop:
-            with code.loop(0, end, WORD, [zero, zero]) as shift:
-                value = at(copy + word(shifts + shift.counter), loop.counter, alike)
+        # Mostly nothing is missing, and plain sums will do. Their own sum tells whether they did.
+        with row.samples(AT_ONCE, [zero]) as loop:
+            samples = [loop.counter + k * SLOT for k in range(AT_ONCE)]
+            with code.loop(0, count, 1, [zero] * AT_ONCE) as shift:
+                shift.carried = list(map(add, shift.carried, (at(shift, x, alike) for x in samples)))
+            for sample, total in zip(samples, shift.carried, strict=True):
+                (result + sample).store(total * share)
+            loop.carried = [sum(shift.carried[1:], shift.carried[0]) + loop.carried[0]]
+        has_gaps = (loop.carried[0] - loop.carried[0]).compared("une", zero)
+        has_gaps = has_gaps.converted("bitcast", f"i{LANES}").converted("zext", INTEGER)
+        with code.when((has_gaps * (count - 1)).compared("ne", 0)), row.samples() as loop:
+            with code.loop(0, count, 1, [zero, zero]) as shift:
+                value = at(shift, loop.counter, alike)
                 is_there = (value - value).compared("oeq", zero)
-                added = is_there.choose(value, zero), is_there.choose(code.everywhere(1), zero)
+                added = is_there.choose(value, zero), is_there.choose(one, zero)
                 shift.carried = list(map(add, shift.carried, added))
-            total, count = shift.carried
-            mean = count.compared("oge", least).choose(total / count, code.everywhere(np.nan))
+            total, n_there = shift.carried
+            mean = n_there.compared("oge", _spread(least)).choose(total / n_there, zero / zero)
             (result + loop.counter).store(mean)
+
+
+def _spread(number: Value) -> Value:
+    return number.code.joined([number.converted("sitofp", "double")] * LANES)
 
 
 def _copy_strip(row: Row, source: Value, to: Value) -> None:

@@ -175,7 +175,7 @@ class Code:
                 if kernel == "read":
                     series, least, *shifts = settings
                     table = self._table([each * SLOT for each in shifts])
-                    settings = self.series.index(series), least, table, len(shifts) * WORD
+                    settings = self.series.index(series), least, table, len(shifts)
                 elif kernel == "previous":
                     settings = [self._new(1)]
                 add(kernel, *[places[each] for each in results], *operands, *settings)
