@@ -39,13 +39,11 @@ def calls_of(segment: Segment, patch: tuple[int, int]) -> list[Call]:
                 calls += _in_patches(bundles[detail], patch)
         elif operation == "whitener":
             calls.append(_whitener(scalar, *patch))
-        elif operation == "constant":
-            calls.append(Call(operation, [scalar], (), np.array([detail]).view("i4").tolist()))
         elif scalar.kind is SAMPLE and inputs and operation != "previous":
             strides = [SLOT * (each.kind is SAMPLE) for each in inputs]
             calls.append(Call(f"{operation}_strips", [scalar], inputs, strides))
         elif operation != "entry":
-            calls.append(Call(operation, (scalar,), inputs, detail or ()))
+            calls.append(Call(operation, [scalar], inputs, detail if isinstance(detail, tuple) else ()))
     return list(_eagerly(calls)) if segment.loop is SAMPLE else calls
 
 

@@ -12,7 +12,7 @@ from operator import add
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Loop, Value
+from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Value
 from xret.core.engine.compiled.memory import (
     AT_ONCE,
     IS_SAMPLE,
@@ -72,13 +72,12 @@ ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
 
 
 def _on_slots(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
-    result = row.place()
-    result.store(function(*(row.place().load() for _ in range(n_inputs))))
+    row.slot().store(function(*(row.slot().load() for _ in range(n_inputs))))
 
 
 def _on_strips(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
     """After the inputs come their bytes from one sample to the next, which for a slot are 0."""
-    result, places = row.place(), [row.place() for _ in range(n_inputs)]
+    result, *places = (row.strip() for _ in range(1 + n_inputs))
     steps = [row.number() for _ in places]
     with row.samples(AT_ONCE, places) as loop:
         for k in range(AT_ONCE):
@@ -88,42 +87,60 @@ def _on_strips(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
 
 
 def _constant(row: Row) -> None:
-    row.place().store(row.code.joined([row.operand(8).load("double")] * LANES))
+    row.slot().store(row.code.joined([row.table().load("double")] * LANES))
 
 
 # From the series to the strips
 
 
-def _source(row: Row) -> Callable[[str], Value]:
-    return partial(field, row[State.SOURCES] + row.number() * SOURCE.itemsize, SOURCE)
+def _copy(row: Row) -> Value:
+    """The first row of a series' copy, by its number."""
+    return row[State.COPIES] + row.number() * row[State.COPY_BYTES] + row[State.MARGIN]
 
 
 def _copy_series(row: Row) -> None:
     """Copy the columns of the tile's cells, so that each row is one vector."""
-    source = _source(row)
+    code, copy, length = row.code, _copy(row), row[State.LENGTH]
+    source = partial(field, row[State.SOURCES] + row.number() * SOURCE.itemsize, SOURCE)
     starts = [source("address") + row.of_tile("cells", k) * source("cell") for k in range(LANES)]
-    copy, step, length = source("copy"), source("row"), source("length")
     for itemsize, number in ((4, "float"), (8, "double")):
-        is_this = source("itemsize").compared("eq", itemsize)
-        with row.code.when(is_this), row.code.loop(0, source("rows"), length, [copy]) as member:
-            with row.code.loop(0, length, 1) as loop:
-                down = (member.counter + loop.counter) * step
-                values = row.code.joined([(each + down).load(number) for each in starts])
+        is_this, step = source("itemsize").compared("eq", itemsize), source("row")
+        with code.when(is_this), code.loop(0, row[State.MEMBERS], 1) as member:
+            first = copy + member.counter * (length * SLOT + row[State.MARGIN])
+            with code.loop(0, length, 1) as loop:
+                down = (member.counter * length + loop.counter) * step
+                values = code.joined([(each + down).load(number) for each in starts])
                 (starts[-1] + down + SLOT).prefetch()  # for the cells that come next
                 widened = values.converted("fpext", VECTOR) if itemsize == 4 else values
-                (member.carried[0] + loop.counter * SLOT).store(widened)
-            member.carried = [member.carried[0] + (length + source("margin")) * SLOT]
+                (first + loop.counter * SLOT).store(widened)
+
+
+def _average_series(row: Row) -> None:
+    """Make one copy from another, as `Reads` says. The shifts are in a table."""
+    code, result, source = row.code, _copy(row), _copy(row)
+    least, shifts, count = row.number(), row.table(), row.number()
+    least = code.joined([least.converted("sitofp", "double")] * LANES)
+    zero, one = code.everywhere(0), code.everywhere(1)
+    with code.loop(0, row[State.COPY_BYTES] - row[State.MARGIN], SLOT) as here:
+        with code.loop(0, count, 1, [zero, zero]) as loop:
+            value = (source + here.counter + word(shifts + loop.counter * WORD)).load()
+            is_there = (value - value).compared("oeq", zero)
+            added = is_there.choose(value, zero), is_there.choose(one, zero)
+            loop.carried = list(map(add, loop.carried, added))
+        total, n_there = loop.carried
+        mean = n_there.compared("oge", least).choose(total / n_there, code.everywhere(np.nan))
+        (result + here.counter).store(mean)
 
 
 def _deal(row: Row) -> None:
     """Fill in `PLACES` and `IS_SAMPLE`. Padding repeats the first sample, as in `Batch`."""
-    rows, block = row[State.ROWS], row[State.BLOCK] * LANES
+    rows, shelf, block = row[State.ROWS], row[State.SHELF], row[State.BLOCK] * LANES
     for alike in row.either_way():
         for lane in range(1 if alike else LANES):
             first, end = row.of_tile("edges", lane), row.of_tile("edges", block + LANES + lane)
             start = row.of_tile("edges", block + lane) + row[State.POSITION]
             with row.samples(carried=[start]) as loop:
-                (rank,), here = loop.carried, row.work + loop.counter + 8 * lane
+                (rank,), here = loop.carried, shelf + loop.counter + 8 * lane
                 is_sample = rank.compared("slt", end)
                 found = (rows + is_sample.choose(rank, first) * 8).load(INTEGER)
                 (here + PLACES).store(found * SLOT + 8 * lane)
@@ -133,65 +150,26 @@ def _deal(row: Row) -> None:
 
 
 def _read(row: Row) -> None:
-    """As `Reads` says. The shifts are in a table, and in bytes."""
-    code, result, copy = row.code, row.place(), _source(row)("copy")
-    least, shifts, count = row.number(), row.table(), row.number()
-    zero, one = code.everywhere(0), code.everywhere(1)
-    share = one / _spread(count)
-
-    def at(shift: Loop, sample: Value, alike: bool) -> Value:
-        start = copy + word(shifts + shift.counter * WORD)
-        places = (row.work + PLACES + sample + 8 * k for k in range(1 if alike else LANES))
-        lanes = [start + each.load(INTEGER) for each in places]
-        return lanes[0].load() if alike else code.joined([x.load("double") for x in lanes])
-
+    """A series' copy, so many bytes on from each sample."""
+    result, start, places = row.strip(), _copy(row) + row.number(), row[State.SHELF] + PLACES
     for alike in row.either_way():
-        # Mostly nothing is missing, and plain sums will do. Their own sum tells whether they did.
-        with row.samples(AT_ONCE, [zero]) as loop:
-            samples = [loop.counter + k * SLOT for k in range(AT_ONCE)]
-            with code.loop(0, count, 1, [zero] * AT_ONCE) as shift:
-                shift.carried = list(map(add, shift.carried, (at(shift, x, alike) for x in samples)))
-            for sample, total in zip(samples, shift.carried, strict=True):
-                (result + sample).store(total * share)
-            loop.carried = [sum(shift.carried[1:], shift.carried[0]) + loop.carried[0]]
-        has_gaps = (loop.carried[0] - loop.carried[0]).compared("une", zero)
-        has_gaps = has_gaps.converted("bitcast", f"i{LANES}").converted("zext", INTEGER)
-        with code.when((has_gaps * (count - 1)).compared("ne", 0)), row.samples() as loop:
-            with code.loop(0, count, 1, [zero, zero]) as shift:
-                value = at(shift, loop.counter, alike)
-                is_there = (value - value).compared("oeq", zero)
-                added = is_there.choose(value, zero), is_there.choose(one, zero)
-                shift.carried = list(map(add, shift.carried, added))
-            total, n_there = shift.carried
-            mean = n_there.compared("oge", _spread(least)).choose(total / n_there, zero / zero)
-            (result + loop.counter).store(mean)
-
-
-def _spread(number: Value) -> Value:
-    return number.code.joined([number.converted("sitofp", "double")] * LANES)
-
-
-def _copy_strip(row: Row, source: Value, to: Value) -> None:
-    with row.samples(AT_ONCE) as loop:
-        for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
-            (to + sample).store((source + sample).load())
+        with row.samples(AT_ONCE) as loop:
+            for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
+                lanes = [start + (places + sample + 8 * k).load(INTEGER) for k in range(LANES)]
+                gathered = row.code.joined([each.load("double") for each in lanes])
+                (result + sample).store(lanes[0].load() if alike else gathered)
 
 
 def _given(row: Row) -> None:
-    strip, block = row.place(), row.number() * BLOCKS + row[State.BLOCK]
-    row.number()
-    position = block * row[State.BLOCK_LENGTH] + row[State.POSITION]
-    _copy_strip(row, row.of_tile("given") + position * SLOT, strip)
-
-
-def _kept(stores: bool, row: Row) -> None:
-    strip, kept = row.place(), row[State.KEPT_HERE] + row.number() * row[State.STRIP_LENGTH] * SLOT
-    _copy_strip(row, *((strip, kept) if stores else (kept, strip)))
+    strip, block = row.strip(), row.number() * BLOCKS + row[State.BLOCK]
+    start = row.of_tile("given") + (block * row[State.BLOCK_LENGTH] + row[State.POSITION]) * SLOT
+    with row.samples() as loop:
+        (strip + loop.counter).store((start + loop.counter).load())
 
 
 def _previous(row: Row) -> None:
     """A strip one sample back. A slot carries its last value over to the next strip."""
-    result, source, carry = row.place(), row.place(), row.place()
+    result, source, carry = row.strip(), row.strip(), row.slot()
     is_first = row[State.POSITION].compared("eq", 0)
     with row.samples(carried=[is_first.choose(row.code.everywhere(0), carry.load())]) as loop:
         (result + loop.counter).store(loop.carried[0])
@@ -202,19 +180,13 @@ def _previous(row: Row) -> None:
 # Values for each block
 
 
-def _of_block(stores: bool, row: Row, clears: bool = False) -> None:
-    slot, stored = row.place(), row.place() + row[State.BLOCK] * row[State.FRAME]
-    (stored if stores else slot).store((slot if stores else stored).load())
-    if clears:
-        slot.store(row.code.everywhere(0))
-
-
 def _in_each_frame(row: Row) -> list[Value]:
-    return list(accumulate([row[State.FRAME]] * (BLOCKS - 1), add, initial=row.place()))
+    ends = accumulate([row[State.FRAME_BYTES]] * BLOCKS, initial=row[State.FRAMES] + row.number())
+    return list(ends)[1:]
 
 
 def _all_blocks(row: Row) -> None:
-    result, values = row.place(), [each.load() for each in _in_each_frame(row)]
+    result, values = row.slot(), [each.load() for each in _in_each_frame(row)]
     result.store(sum(values[1:], values[0]))
 
 
@@ -222,21 +194,22 @@ def _other_blocks(row: Row) -> None:
     """For each block, those before it plus those after it. The result may replace its input."""
     results, values = _in_each_frame(row), [each.load() for each in _in_each_frame(row)]
     zero = row.code.everywhere(0)
-    before, after = (list(accumulate(x, add, initial=zero)) for x in (values, values[::-1]))
+    before, after = (list(accumulate(x, initial=zero)) for x in (values, values[::-1]))
     for k in range(BLOCKS):
         results[k].store(before[k] + after[BLOCKS - 1 - k])
 
 
-def _exchange(name: str, row: Row) -> None:
-    """With the slots outside the work, where a value may have one for each block."""
-    if name == "outputs":
-        row.number()  # Like every step it has a result, which nothing reads.
-    slot, rank = row.place(), row.number() + row.number() * row[State.BLOCK]
-    outside = row.of_tile(name) + rank * SLOT
-    (slot if name == "inputs" else outside).store((outside if name == "inputs" else slot).load())
+def _outside(row: Row, name: str) -> Value:
+    """One of the slots that a tile takes or gives. A value may have one for each block."""
+    return row.of_tile(name) + (row.number() + row.number() * row[State.BLOCK]) * SLOT
 
 
-# Loops and conditions. Their operands end with the start of some instructions.
+def _give(row: Row) -> None:
+    _, slot = row.number(), row.slot()  # Its result stands only for its having been done.
+    _outside(row, "outputs").store(slot.load())
+
+
+# Loops and conditions. Their last operand is the start of some instructions.
 
 
 def _run_body(row: Row) -> None:
@@ -256,54 +229,38 @@ def _if_tile(row: Row) -> None:
 
 
 def _each_block(row: Row) -> None:
-    row[State.KEPT_HERE] = row[State.KEPT]
+    row[State.SHELF] = row[State.SHELVES]
     with row.code.loop(0, BLOCKS, 1) as loop:
         row[State.BLOCK] = loop.counter
+        row[State.FRAME] = row[State.FRAMES] + (loop.counter + 1) * row[State.FRAME_BYTES]
         _run_body(row)
 
 
 def _each_strip(row: Row) -> None:
+    """Even an empty block has one, of padding alone."""
     length, most = row.of_tile("longest", row[State.BLOCK]), row[State.STRIP_LENGTH]
-    has_samples = length.compared("sgt", 0)
-    with row.code.when(has_samples), row.code.loop(0, length, most) as loop:
-        left = length - loop.counter
+    with row.code.loop(0, length, most) as loop:
+        left, whole = length - loop.counter, row.of_tile("shortest", row[State.BLOCK]) - loop.counter
+        row[State.SHELF] = row[State.SHELF] + row[State.SHELF_BYTES]
         row[State.POSITION] = loop.counter
         row[State.COUNT] = left.compared("slt", most).choose(left + (AT_ONCE - 1) & -AT_ONCE, most)
-        whole = row.of_tile("shortest", row[State.BLOCK]) - loop.counter
         row[State.UNPADDED] = whole.compared("slt", 0).choose(0, whole)
-        _deal(row)
         _run_body(row)
-        row[State.KEPT_HERE] = row[State.KEPT_HERE] + row[State.KEPT_BY_STRIP]
 
 
-def _all_kernels() -> dict[str, Callable[[Row], None]]:
-    kernels: dict[str, Callable[[Row], None]] = {}
-    for name, definition in ARITHMETIC.items():
-        kernels[name] = partial(_on_slots, *definition)
-        kernels[f"{name}_strips"] = partial(_on_strips, *definition)
-    return kernels | PRODUCT_KERNELS | {
-        "constant": _constant,
-        "copy_series": _copy_series,
-        "read": _read,
-        "given": _given,
-        "keep": partial(_kept, True),
-        "fetch": partial(_kept, False),
-        "previous": _previous,
-        "store_block": partial(_of_block, True),
-        "store_block_and_clear": partial(_of_block, True, clears=True),
-        "load_block": partial(_of_block, False),
-        "all_blocks": _all_blocks,
-        "other_blocks": _other_blocks,
-        "take": partial(_exchange, "inputs"),
-        "give": partial(_exchange, "outputs"),
-        "each_tile": _each_tile,
-        "if_tile": _if_tile,
-        "each_block": _each_block,
-        "each_strip": _each_strip,
-    }
-
-
-KERNELS = _all_kernels()
+KERNELS: dict[str, Callable[[Row], None]] = {
+    **{name: partial(_on_slots, *definition) for name, definition in ARITHMETIC.items()},
+    **{f"{name}_strips": partial(_on_strips, *each) for name, each in ARITHMETIC.items()},
+    **PRODUCT_KERNELS,
+    "take": lambda row: row.slot().store(_outside(row, "inputs").load()),
+    **{
+        each.__name__.strip("_"): each
+        for each in (
+            *(_constant, _copy_series, _average_series, _deal, _read, _given, _previous, _give),
+            *(_all_blocks, _other_blocks, _each_tile, _if_tile, _each_block, _each_strip),
+        )
+    },
+}
 
 
 def text() -> str:
@@ -314,7 +271,7 @@ def text() -> str:
     def repeated(number: int, kernel: Callable[[Row], None]) -> Value:
         """A run of the same instruction takes a loop of its own, which is quicker to predict."""
         with code.loop(outer.counter, 0, 0) as loop:
-            kernel(row := Row(code, work, loop.counter + WORD))
+            kernel(row := Row(code, work, loop.counter))
             loop.step, following = WORD + row.n_bytes, loop.counter + (WORD + row.n_bytes)
             loop.goes_on = word(following).compared("eq", number)
         return following

@@ -17,12 +17,12 @@ _MOST_KEPT = 2**23
 _thread = threading.local()
 
 
-def working_memory(*counts: int) -> list[Array]:
-    """Arrays of so many vectors, none of which straddles two lines of the cache.
+def working_memory(*sizes: int) -> list[Array]:
+    """Arrays of so many bytes, whose vectors do not straddle two lines of the cache.
 
     They hold anything at first, and are valid until this thread asks again.
     """
-    ends = np.cumsum(counts) * LANES
+    ends = np.cumsum(sizes) // 8
     memory = getattr(_thread, "memory", np.empty(0))
     if len(memory) < ends[-1] + LANES:
         memory = np.zeros(ends[-1] + LANES)
@@ -32,17 +32,10 @@ def working_memory(*counts: int) -> list[Array]:
     return np.split(memory[skip:], ends)[:-1]
 
 
-def sources_of(batch: Batch, series: Sequence[int], copies: Array, margin: int) -> Array:
-    """A `SOURCE` for each series. In its copy, each member has a `margin` of NaN before it."""
-    sources = np.zeros(len(series), SOURCE)
-    copies = copies.reshape(len(series), len(batch.series[0]) // batch.length, margin + batch.length, LANES)
-    copies[:, :, :margin] = np.nan
-    for k, each in enumerate(batch.series[k] for k in series):
-        assert each.dtype in (np.float32, np.float64)
-        steps = each.strides[0], each.strides[1] * (each.shape[1] > 1)
-        copy, sizes = copies[k, 0, margin:].ctypes.data, (len(each), batch.length, margin)
-        sources[k] = each.ctypes.data, each.itemsize, *steps, copy, *sizes
-    return sources
+def sources_of(series: Sequence[Array]) -> Array:
+    assert all(each.dtype in (np.float32, np.float64) for each in series)
+    rows = [(x.ctypes.data, x.itemsize, x.strides[0], x.strides[1] * (x.shape[1] > 1)) for x in series]
+    return np.array(rows, SOURCE)
 
 
 def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> Array:
@@ -50,11 +43,11 @@ def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> A
     tiles = np.zeros(len(cells), TILE)
     edges = tiles["edges"] = (batch.first[:, None] + batch.block_edges)[estimates].mT
     lengths, tiles["cells"] = np.diff(edges, axis=1), cells
-    tiles["shortest"], tiles["longest"] = lengths.min(axis=2), lengths.max(axis=2)
+    tiles["shortest"], tiles["longest"] = lengths.min(axis=2), lengths.max(axis=2, initial=1)
     tiles["is_alike"] = (edges == edges[..., :1]).all(axis=(1, 2))
     tiles["has_new_cells"][1:] = (cells[1:] != cells[:-1]).any(axis=1)
     tiles["has_new_samples"][1:] = (edges[1:] != edges[:-1]).any(axis=(1, 2))
-    tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
+    tiles["is_first"][0] = tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
     for name, table in tables.items():
         tiles[name] = table.ctypes.data + np.arange(len(tiles)) * table[0].nbytes
     return tiles

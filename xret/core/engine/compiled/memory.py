@@ -1,11 +1,11 @@
 """The places in memory on which the kernels and the Python around them agree. All are in bytes.
 
-The *work* is one array. It starts with the `State`, and the rest is slots. A slot holds a vector:
-one float64 for each lane. A value at the samples has a *strip* of slots, for some samples in a row.
-Each block has a *frame* of slots, for the values that are stored for each block.
+The *work* starts with the `State`, and the rest is slots. A slot holds a vector: one float64 for
+each lane. A value at the samples has a *strip* of slots, for some samples in a row. Those are
+overwritten as a loop goes on. So what must last has a negative place, which counts back from the
+end of the present block's own *frame*, or of the *shelf* of the present samples.
 
-An instruction is a row of int32: the number of a kernel, and then its operands. Most of those are
-places in the work.
+An instruction is a row of int32: the number of a kernel, and then its operands.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,16 @@ SLOT, WORD = 8 * LANES, 4
 #: The most samples in a strip. The kernels take them four at a time, so the last may be padding.
 STRIP, AT_ONCE = 28, 4
 
+#: An odd length keeps the same sample of many strips out of one set of the cache.
+STRIP_BYTES = (STRIP | 1) * SLOT
+
+#: After the state comes a strip that is always 0.
+ZEROS = 4 * SLOT
+FIRST_FREE = ZEROS + STRIP_BYTES
+
+#: On every shelf, for each sample and lane: its place in a series' copy, and −1, or 0 for padding.
+PLACES, IS_SAMPLE = -STRIP_BYTES, -2 * STRIP_BYTES
+
 
 class State(IntEnum):
     """The int64 at the start of the work."""
@@ -30,39 +40,37 @@ class State(IntEnum):
     CODE = 0
     TILES = auto()
     TILES_END = auto()
-    ROWS = auto()  # `Batch.rows`
+    ROWS = auto()  # `Batch.rows`, as rows of a copy
     SOURCES = auto()  # a `SOURCE` for each series
-    KEPT = auto()  # the strips that one pass keeps for another
-    KEPT_BY_STRIP = auto()  # the bytes in them for one strip of samples
-    FRAME = auto()  # the bytes in one
+    COPIES = auto()  # of the series, with a vector for each row
+    FRAMES = auto()
+    SHELVES = auto()
+    COPY_BYTES = auto()
+    FRAME_BYTES = auto()
+    SHELF_BYTES = auto()
+    MEMBERS = auto()
+    LENGTH = auto()  # the rows of each member
+    MARGIN = auto()  # the bytes of NaN before each member in a copy
     BLOCK_LENGTH = auto()
     STRIP_LENGTH = auto()
     # The kernels set these as they go.
     TILE = auto()
     BLOCK = auto()
+    FRAME = auto()
+    SHELF = auto()
     POSITION = auto()  # of the strip within its block
-    COUNT = auto()  # of the samples in the strip, padding included
-    UNPADDED = auto()  # the first of them, which all the lanes have
-    KEPT_HERE = auto()
+    COUNT = auto()  # of the samples in the strip, with their padding
+    UNPADDED = auto()  # the first of those samples, which all the lanes have
 
 
-#: For each of a strip's samples and lanes: its place in a series' copy, and −1, or 0 for padding.
-PLACES = 128
-IS_SAMPLE = PLACES + STRIP * SLOT
-#: A strip that is always 0.
-ZEROS = IS_SAMPLE + STRIP * SLOT
-FIRST_FREE = ZEROS + STRIP * SLOT
-
-#: Where a series is, and where its copy goes. The copy has a vector for each row, and so many
-#: more as a margin after each member's length.
-_SOURCE_FIELDS = ("address", "itemsize", "row", "cell", "copy", "rows", "length", "margin")
-SOURCE = np.dtype([(name, "i8") for name in _SOURCE_FIELDS])
+#: Where a series is, and the bytes of one value, and from one row and one cell to the next.
+SOURCE = np.dtype([(name, "i8") for name in ("address", "itemsize", "row", "cell")])
 
 #: Eight estimates that run together.
 TILE = np.dtype(
     [
-        # How it differs from the one before.
-        *((name, "i8") for name in ("has_new_cells", "has_new_samples")),
+        # Whether it is the first, and how it differs from the one before.
+        *((name, "i8") for name in ("is_first", "has_new_cells", "has_new_samples")),
         ("is_alike", "i8"),  # Its lanes have the same samples.
         # The addresses of what it takes and gives, and of what NumPy made at its samples.
         *((name, "i8") for name in ("inputs", "outputs", "given")),
@@ -75,20 +83,23 @@ TILE = np.dtype(
 
 
 class Row:
-    """One row of an instruction. Its operands are taken in turn."""
+    """An instruction as its kernel sees it. The operands are taken in turn."""
 
     def __init__(self, code: Function, work: Value, start: Value) -> None:
-        self.code, self.work, self._start, self.n_bytes = code, work, start, 0
-
-    def operand(self, n_bytes: int) -> Value:
-        self.n_bytes += n_bytes
-        return self._start + (self.n_bytes - n_bytes)
+        self.code, self.work, self.start, self.n_bytes = code, work, start, 0
 
     def number(self) -> Value:
-        return word(self.operand(WORD))
+        self.n_bytes += WORD
+        return word(self.start + self.n_bytes)
 
-    def place(self) -> Value:
-        return self.work + self.number()
+    def address(self, place: Value, store: State) -> Value:
+        return place.compared("slt", 0).choose(self[store], self.work) + place
+
+    def slot(self) -> Value:
+        return self.address(self.number(), State.FRAME)
+
+    def strip(self) -> Value:
+        return self.address(self.number(), State.SHELF)
 
     def table(self) -> Value:
         """A place among the instructions."""

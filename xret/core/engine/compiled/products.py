@@ -7,7 +7,7 @@ from itertools import product
 
 from xret.core.engine.algebra import NEGLIGIBLE
 from xret.core.engine.compiled.llvm_text import BITS, Value
-from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, Row, State, word
+from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, ZEROS, Row, State, word
 
 #: The largest patch for a processor of 16 registers, and for one with AVX-512.
 PATCHES = (2, 3), (4, 4)
@@ -23,11 +23,12 @@ def _samples_at_once(n_totals: int) -> int:
 
 
 def _sums(m: int, n: int, row: Row) -> None:
-    """Add the products of some strips, over their samples, to the totals in some slots."""
-    totals, left, right = ([row.place() for _ in range(size)] for size in (m * n, m, n))
+    """Add up the products of some strips. A total that is in no frame runs through all blocks."""
+    totals = [row.number() for _ in range(m * n)]
+    left, right = ([row.strip() for _ in range(size)] for size in (m, n))
     first, end = row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
     with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:
-        is_sample = (row.work + IS_SAMPLE + loop.counter).load(BITS)
+        is_sample = (row[State.SHELF] + IS_SAMPLE + loop.counter).load(BITS)
         for padded in (each + loop.counter for each in left + right):
             padded.store(padded.load(BITS) & is_sample)
     at_once = _samples_at_once(m * n) if m * n < 4 else 1
@@ -35,19 +36,26 @@ def _sums(m: int, n: int, row: Row) -> None:
         for k in range(at_once):
             sides = ([(x + loop.counter + k * SLOT).load() for x in side] for side in (left, right))
             loop.carried[k::at_once] = _plus_products(loop.carried[k::at_once], *sides)
+    position, block = row[State.POSITION], row[State.BLOCK]
     for k, place in enumerate(totals):
-        place.store(sum(loop.carried[k * at_once : (k + 1) * at_once], place.load()))
+        is_new = place.compared("slt", 0).choose(position, position + block).compared("eq", 0)
+        total = row.address(place, State.FRAME)
+        earlier = is_new.choose(row.work + ZEROS, total).load()
+        total.store(sum(loop.carried[k * at_once : (k + 1) * at_once], earlier))
 
 
 def _dots(m: int, n: int, n_in_strips: int, row: Row) -> None:
     """The dot products of some lists. Those of no side, the left or both are lists of strips."""
-    results, tables = [row.place() for _ in range(m * n)], [row.table() for _ in range(m + n)]
+    results = [row.strip() if n_in_strips else row.slot() for _ in range(m * n)]
+    tables = [row.table() for _ in range(m + n)]
     code, first, end = row.code, row.number(), row.number()
     at_once = _samples_at_once(n) if n_in_strips else 1
     with row.samples(at_once) if n_in_strips else nullcontext() as samples:
         here = [samples.counter + k * SLOT for k in range(at_once)] if samples else [0]
         with code.loop(first, end, WORD, [code.everywhere(0)] * (m * n * at_once)) as loop:
-            places = [row.work + word(each + loop.counter) for each in tables]
+            places = [word(each + loop.counter) for each in tables]
+            strips = [row.address(each, State.SHELF) for each in places[:n_in_strips]]
+            places = strips + [row.work + each for each in places[n_in_strips:]]
             left = [(each + sample).load() for each in places[:m] for sample in here]
             if n_in_strips == 2:
                 pairs = zip(loop.carried, left, here, strict=True)
@@ -65,7 +73,7 @@ def _whitener(m: int, n: int, row: Row) -> None:
     transpose. A row of the factor has served once its diagonal is reached, so there it gives its
     place to that row of the identity.
     """
-    code, matrix, entries = row.code, row.place(), row.table()
+    code, matrix, entries = row.code, row.slot(), row.table()
     height, width = row.number(), row.number()
     zero, one = code.everywhere(0), code.everywhere(1)
 

@@ -1,5 +1,6 @@
 """A stretch of a program as instructions for the kernels, written once and run on each batch."""
 
+import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -13,6 +14,7 @@ from xret.core.engine.compiled.scalars import OWN, Scalars
 from xret.core.engine.compiled.writer import Code
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
 from xret.core.engine.quantity import Kind, Quantity, ancestors
+from xret.core.engine.samples import CLOCK
 from xret.core.terms import Array
 
 
@@ -52,7 +54,8 @@ class Stage:
             if is_inside(each):
                 numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
             else:
-                numbers[each] = scalars.from_outside(each, name, _places(each, listed))
+                places = [x[:1] if name == "given" else x for x in _places(each, listed)]
+                numbers[each] = scalars.from_outside(each, name, places)
                 listed.append(each)
         self.makes, gifts = list(outputs), []
         for k, (each, is_used) in enumerate(outputs.items()):
@@ -69,15 +72,14 @@ class Stage:
         # A block is cut into equal strips, as long as will fit.
         n_strips = -(-batch.block_length // STRIP)
         strip_length = -(-batch.block_length // (n_strips * AT_ONCE)) * AT_ONCE
-        kept_by_strip = code.n_kept * strip_length
         members = len(batch.series[0]) // batch.length
-        work, copies, kept = working_memory(
-            code.work_size // SLOT,
-            len(code.series) * members * (code.reach + batch.length),
-            BLOCKS * n_strips * kept_by_strip,
+        shape = len(code.copies), members, code.reach + batch.length, LANES
+        work, copies, frames, shelves = working_memory(
+            code.work_size, 8 * math.prod(shape), BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
         )
         work[: FIRST_FREE // 8] = 0
-        sources = sources_of(batch, code.series, copies, code.reach)
+        copies.reshape(shape)[:, :, : code.reach] = np.nan
+        sources = sources_of([batch.series[CLOCK], *batch.series[:CLOCK]])
         rows = (batch.rows + batch.rows // batch.length * code.reach).astype(np.int64)
         n_outputs = sum(each.size * _repeats(each) for each in self.makes)
         outputs = np.full((len(cells), n_outputs, LANES), np.nan)
@@ -85,18 +87,25 @@ class Stage:
         given = self._given_by_tile(values, batch, estimates, n_strips * strip_length)
         tiles = tiles_of(batch, cells, estimates, inputs=inputs, outputs=outputs, given=given)
         state = {
-            State.CODE: code.words.ctypes.data,
-            State.TILES: tiles.ctypes.data,
+            State.CODE: code.words,
+            State.TILES: tiles,
             State.TILES_END: tiles.ctypes.data + tiles.nbytes,
-            State.ROWS: rows.ctypes.data,
-            State.SOURCES: sources.ctypes.data,
-            State.KEPT: kept.ctypes.data,
-            State.KEPT_BY_STRIP: kept_by_strip * SLOT,
-            State.FRAME: code.frame,
+            State.ROWS: rows,
+            State.SOURCES: sources,
+            State.COPIES: copies,
+            State.FRAMES: frames,
+            State.SHELVES: shelves,
+            State.COPY_BYTES: 8 * math.prod(shape[1:]),
+            State.FRAME_BYTES: code.frame,
+            State.SHELF_BYTES: code.shelf,
+            State.MEMBERS: members,
+            State.LENGTH: batch.length,
+            State.MARGIN: code.reach * SLOT,
             State.BLOCK_LENGTH: n_strips * strip_length,
             State.STRIP_LENGTH: strip_length,
         }
-        work.view(np.int64)[list(state)] = list(state.values())
+        for name, each in state.items():
+            work.view(np.int64)[name] = each.ctypes.data if isinstance(each, np.ndarray) else each
         self._run(work.ctypes.data, code.words.ctypes.data + code.start)
 
         # A spare lane has the last column, and so sorts after all the estimates.

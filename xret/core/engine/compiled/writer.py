@@ -1,24 +1,22 @@
 """From calls to instructions for the kernels, with a place in the work for each scalar."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled.calls import UNNEEDED, Call, calls_of
 from xret.core.engine.compiled.kernels import ARITHMETIC, KERNELS
-from xret.core.engine.compiled.memory import FIRST_FREE, SLOT, STRIP, TILE, WORD, ZEROS
-from xret.core.engine.compiled.scalars import BLOCK, ESTIMATE, SAMPLE, ZERO, Scalar, by_serial
+from xret.core.engine.compiled.memory import FIRST_FREE, IS_SAMPLE, SLOT, STRIP_BYTES, TILE, WORD, ZEROS
+from xret.core.engine.compiled.scalars import BLOCK, OWN, SAMPLE, ZERO, Scalar, by_serial
 from xret.core.engine.compiled.segments import ACROSS_BLOCKS, segments
 from xret.core.engine.quantity import Kind
+from xret.core.engine.samples import CLOCK
 
 _NUMBERS = {name: k for k, name in enumerate(KERNELS)}
-
-#: An odd length keeps the same sample of many strips out of one set of the cache.
-_STRIP_SLOTS = STRIP | 1
 
 
 class Code:
@@ -30,23 +28,24 @@ class Code:
         self._body: list[int] = []
         #: The bytes in the work, the place of each scalar that is at hand, and the free places.
         self.work_size = FIRST_FREE
-        self._places = {ZERO: ZEROS, UNNEEDED: self._new(1)}
+        self._places = {ZERO: ZEROS, UNNEEDED: self._new()}
         self._free_slots: list[int] = []
         self._free_strips: list[int] = []
         found = list(segments(outputs))
         calls = [calls_of(each, patch) for each in found]
-        self._find_stores(calls)
-        reads = [x.detail for each in found for x in each.scalars if x.operation == "read"]
-        #: The series that are read, and the most steps that any read looks back.
-        self.series = sorted({series for series, _, *_ in reads})
-        self.reach = max([0, *(-min(shifts) for _, _, *shifts in reads)])
+        self._find_lasting(calls)
+        reads = [x for each in found for x in each.scalars if x.operation == "read"]
+        #: The most steps that any read looks back, and the number of the copy that serves it.
+        self.reach = max([0, *(-min(each.detail[2:]) for each in reads)])
+        self.copies: dict[tuple[int, ...], int] = {}
 
-        n_shared = sum(each.is_shared for each in found)
         with self._within("each_tile"):
-            with self._within("if_tile", TILE.fields["has_new_cells"][1]):
-                for k in range(len(self.series)):
-                    self._add("copy_series", k)
-            with self._within("if_tile", TILE.fields["has_new_samples"][1]):
+            for is_shared, condition in ((True, "is_first"), (False, "has_new_cells")):
+                with self._if_tile(condition):
+                    self._copy([each.detail for each in reads if (each.depth < OWN) == is_shared])
+            n_shared = sum(each.is_shared for each in found)
+            with self._if_tile("has_new_samples"):
+                self._write(SAMPLE, [Call("deal", (), ())])
                 for k in range(n_shared):
                     self._write(found[k].loop, calls[k])
             for k in range(n_shared, len(found)):
@@ -69,82 +68,84 @@ class Code:
         start, self._body = self._table([*self._body, len(KERNELS)]), outer
         self._add(kernel, *operands, start)
 
-    def _new(self, slots: int) -> int:
-        self.work_size += slots * SLOT
-        return self.work_size - slots * SLOT
+    def _if_tile(self, condition: str) -> Any:
+        return self._within("if_tile", TILE.fields[condition][1])  # type: ignore[index]
 
-    def _find_stores(self, segments: list[list[Call]]) -> None:
-        """A scalar that is needed outside the segment that makes it must last."""
+    def _new(self, n_bytes: int = SLOT) -> int:
+        self.work_size += n_bytes
+        return self.work_size - n_bytes
+
+    def _copy(self, reads: list[tuple[int, ...]]) -> None:
+        """Each series is copied once, and each of its means is a further copy."""
+        for series, least, *shifts in dict.fromkeys(reads):
+            if (series,) not in self.copies:
+                self._add("copy_series", len(self.copies), series - CLOCK)
+                self.copies[series,] = len(self.copies)
+            if len(shifts) > 1:
+                settings = least, self._table([each * SLOT for each in shifts]), len(shifts)
+                self._add("average_series", len(self.copies), self.copies[series,], *settings)
+                self.copies[series, least, *shifts] = len(self.copies)
+
+    def _find_lasting(self, segments: list[list[Call]]) -> None:
+        """What is needed outside the segment that makes it goes into a frame or onto a shelf."""
         self._lasting: set[Scalar] = set()
-        others = []
+        #: For a value of each block: its sums over all the blocks and over the others.
+        self._across: dict[Scalar, dict[str, Scalar]] = defaultdict(dict)
         for calls in segments:
-            used = _uses([x for x in calls if x.kernel not in ACROSS_BLOCKS]).keys()
-            self._lasting |= used - {each for call in calls for each in call.results}
-            for kernel, results, inputs, _ in (x for x in calls if x.kernel in ACROSS_BLOCKS):
-                if kernel == "other_blocks":
-                    others.append((results[0], inputs[0]))
-                elif inputs[0].operation != "sums":
-                    self._lasting.add(inputs[0])
+            for kernel, results, inputs, _ in calls:
+                if kernel in ACROSS_BLOCKS:
+                    self._across[inputs[0]][kernel] = results[0]
+            calls[:] = [each for each in calls if each.kernel not in ACROSS_BLOCKS]
+            self._lasting |= _uses(calls).keys() - {x for each in calls for x in each.results}
+        self._lasting = {each for each in self._lasting if each.operation != "list"}
         # The sums of the other blocks overwrite their input, if nothing else needs that.
-        in_place = {result: source for result, source in others if source not in self._lasting}
-        self._lasting.update(chain(*others))
-        stored = sorted(self._lasting - in_place.keys(), key=by_serial)
-        stored = [each for each in stored if each.operation != "list"]
-        by_block, kept = ([x for x in stored if x.kind is kind] for kind in (BLOCK, SAMPLE))
-        #: The bytes in the frame of one block, and the number of strips that passes hand on.
-        self.frame, self.n_kept = (len(by_block) | 1) * SLOT, len(kept)
-        first = self._new(BLOCKS * self.frame // SLOT)
-        #: A scalar's place in the first frame, or its rank among those strips.
-        self._stores = {each: first + k * SLOT for k, each in enumerate(by_block)}
-        self._stores |= {each: k for k, each in enumerate(kept)}
-        self._stores |= {result: self._stores[source] for result, source in in_place.items()}
-        self._totals: dict[Scalar, int] = {}
+        in_place = {}
+        for source, sums in self._across.items():
+            if "other_blocks" in sums and source not in self._lasting:
+                in_place[sums["other_blocks"]] = source
+            if "other_blocks" in sums or source.operation != "sums":
+                self._lasting.update([source, *sums.values()])
+        #: The bytes in a frame and on a shelf.
+        self.frame, self.shelf = 0, -IS_SAMPLE
+        for each in sorted(self._lasting - in_place.keys(), key=by_serial, reverse=True):
+            if each.kind is BLOCK:
+                self.frame += SLOT
+                self._places[each] = -self.frame
+            elif each.kind is SAMPLE:
+                self.shelf += STRIP_BYTES
+                self._places[each] = -self.shelf
+        self.frame |= SLOT  # An odd number of slots, as in a strip.
+        self._places |= {result: self._places[source] for result, source in in_place.items()}
 
     def _write(self, loop: Kind, calls: list[Call]) -> None:
-        if loop is ESTIMATE:
+        with ExitStack() as loops:
+            for kernel in ("each_block", "each_strip")[:loop]:
+                loops.enter_context(self._within(kernel))
             self._write_calls(loop, calls)
-        elif loop is BLOCK:
-            with self._within("each_block"):
-                self._write_calls(loop, calls)
-        else:
-            sums = [x for call in calls for x in call.results if x.operation == "sums"]
-            for each in sums:
-                self._totals[each] = self._places[each] = self._new(1)
-                self._add("copy", self._places[each], ZEROS)
-            # A sum that is not needed for each block runs on through all of them.
-            stored = sorted((self._stores[x], self._places[x]) for x in sums if x in self._stores)
-            with self._within("each_block"):
-                with self._within("each_strip"):
-                    self._write_calls(loop, calls)
-                for store, total in stored:
-                    self._add("store_block_and_clear", total, store)
-            for store, total in stored:
-                self._add("all_blocks", total, store)
-            for each in sums:
-                del self._places[each]
+        places = self._places
+        sources = [x for call in calls for x in call.results if x in self._across]
+        for source in sorted(sources, key=places.__getitem__):
+            for kernel, result in sorted(self._across[source].items()):
+                if places[source] > 0:  # It has run on through all the blocks.
+                    places[result] = places[source]
+                else:
+                    places[result] = places.get(result) or self._new()
+                    self._add(kernel, places[result], places[source])
 
     def _write_calls(self, loop: Kind, calls: list[Call]) -> None:
-        """Scalars of the loop's own kind take a place only from their first use to their last."""
-        places, stores, add = self._places, self._stores, self._add
-        free, size = (self._free_strips, _STRIP_SLOTS) if loop is SAMPLE else (self._free_slots, 1)
-        load, store = ("fetch", "keep") if loop is SAMPLE else ("load_block", "store_block")
-        lasting = self._lasting if loop is ESTIMATE else ()
-        uses = {
-            each: count
-            for each, count in _uses(calls).items()
-            if each.operation == "list" or (each.kind is loop and each not in lasting)
-        }
-        uses.pop(ZERO, None)
+        """A scalar that need not last has a place only from its making to its last use."""
+        places, add, lasting = self._places, self._add, self._lasting
+        free, size = (self._free_strips, STRIP_BYTES) if loop is SAMPLE else (self._free_slots, SLOT)
+        uses = {each: count for each, count in _uses(calls).items() if each not in lasting}
 
-        def place_of(scalar: Scalar) -> int:
-            if scalar in places:
-                return places[scalar]
-            if scalar.operation == "list":
-                places[scalar] = self._table([*map(place_of, scalar.inputs)])
-            else:
-                places[scalar] = free.pop() if free else self._new(size)
-                add(load, places[scalar], stores[scalar])
-            return places[scalar]
+        def table_of(listed: Scalar) -> int:
+            entries = [places[each] for each in listed.inputs]
+            for k, place in enumerate(entries if loop is BLOCK and min(entries) < 0 else ()):
+                if place < 0:  # To save time, a list of slots holds none that is in a frame.
+                    entries[k] = self._new()
+                    add("copy", entries[k], place)
+            places[listed] = self._table(entries)
+            return places[listed]
 
         def release(scalars: Sequence[Scalar]) -> None:
             for each in scalars:
@@ -157,44 +158,39 @@ class Code:
                         free.append(places.pop(each))
 
         for kernel, results, inputs, settings in calls:
-            if kernel in ACROSS_BLOCKS:
-                self._across_blocks(*results, *inputs)
-                continue
-            operands = [*map(place_of, inputs)]
+            operands = [places[each] if each in places else table_of(each) for each in inputs]
             # Arithmetic may overwrite an input, whose place is in the nearest cache.
-            if is_in_place := results[0].operation in ARITHMETIC:
+            if is_in_place := kernel.removesuffix("_strips") in ARITHMETIC:
                 release(inputs)
             if kernel.startswith("whitener"):
-                first = self._new(len(results))
-                places |= {x: first + k * SLOT for k, x in enumerate(results) if x is not UNNEEDED}
-                add(kernel, first, *operands, *settings)
+                add(kernel, first := self._new(len(results) * SLOT), *operands, *settings)
+                for k, each in enumerate(results):
+                    if each not in places:
+                        places[each] = first + k * SLOT
+                    elif each is not UNNEEDED:
+                        add("copy", places[each], first + k * SLOT)
             else:
                 for each in results:
-                    if each not in places:
+                    if each not in places and each.kind is not loop:
+                        places[each] = self._new()
+                    elif each not in places:
                         places[each] = free.pop() if free else self._new(size)
-                if kernel == "read":
-                    series, least, *shifts = settings
-                    table = self._table([each * SLOT for each in shifts])
-                    settings = self.series.index(series), least, table, len(shifts)
-                elif kernel == "previous":
-                    settings = [self._new(1)]
+                if kernel in ("read", "previous", "constant"):
+                    settings = self._settings(results[0])
                 add(kernel, *[places[each] for each in results], *operands, *settings)
             for each in results:
-                if each.kind is loop and each in stores:
-                    add(store, places[each], stores[each])
                 if each.kind is loop and not (each in uses or each in lasting or each is UNNEEDED):
                     free.append(places.pop(each))
             if not is_in_place:
                 release(inputs)
 
-    def _across_blocks(self, result: Scalar, source: Scalar) -> None:
-        if result.operation == "other_blocks":
-            self._add("other_blocks", self._stores[result], self._stores[source])
-        elif source in self._totals:
-            self._places[result] = self._totals[source]
-        else:
-            self._places[result] = self._new(1)
-            self._add("all_blocks", self._places[result], self._stores[source])
+    def _settings(self, scalar: Scalar) -> list[int]:
+        if scalar.operation == "constant":
+            return [self._table(np.array([scalar.detail]).view(np.int32).tolist())]
+        if scalar.operation == "previous":
+            return [self._new()]
+        series, _, shift, *more = scalar.detail
+        return [self.copies[scalar.detail], 0] if more else [self.copies[series,], shift * SLOT]
 
 
 def _uses(calls: list[Call]) -> Counter[Scalar]:
