@@ -7,12 +7,11 @@ are compiled, with stand-ins for the values, and `KERNELS` lists the results by 
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from operator import add
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Value
+from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Loop, Value
 from xret.core.engine.compiled.memory import (
     AT_ONCE,
     IS_SAMPLE,
@@ -31,12 +30,16 @@ from xret.core.engine.compiled.products import PRODUCT_KERNELS
 # Arithmetic, on slots and on strips
 
 
+def _truth(test: Value) -> Value:
+    return test.choose(test.code.everywhere(1), test.code.everywhere(0))
+
+
 def _comparison(predicate: str, a: Value, b: Value) -> Value:
-    return a.compared(predicate, b).choose(a.code.everywhere(1), a.code.everywhere(0))
+    return _truth(a.compared(predicate, b))
 
 
 def _is_finite(a: Value) -> Value:
-    return _comparison("olt", a.through("fabs"), a.code.everywhere(np.inf))
+    return (a - a).compared("oeq", a.code.everywhere(0))
 
 
 def _extreme(predicate: str, a: Value, b: Value, skips_nan: bool = False) -> Value:
@@ -53,7 +56,7 @@ ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
     "sqrt": (1, lambda a: a.through("sqrt")),
     "log": (1, lambda a: a.through("log")),
     "isnan": (1, lambda a: _comparison("uno", a, a)),
-    "isfinite": (1, _is_finite),
+    "isfinite": (1, lambda a: _truth(_is_finite(a))),
     "add": (2, lambda a, b: a + b),
     "subtract": (2, lambda a, b: a - b),
     "multiply": (2, lambda a, b: a * b),
@@ -67,6 +70,8 @@ ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
     "greater_equal": (2, partial(_comparison, "oge")),
     "equal": (2, partial(_comparison, "oeq")),
     "not_equal": (2, partial(_comparison, "une")),
+    "finite_or": (2, lambda a, b: _is_finite(a).choose(a, b)),
+    "scaled_difference": (3, lambda a, b, c: (a - b) * c),
     "where": (3, lambda a, b, c: a.compared("une", a.code.everywhere(0)).choose(b, c)),
 }
 
@@ -119,17 +124,29 @@ def _average_series(row: Row) -> None:
     """Make one copy from another, as `Reads` says. The shifts are in a table."""
     code, result, source = row.code, _copy(row), _copy(row)
     least, shifts, count = row.number(), row.table(), row.number()
-    least = code.joined([least.converted("sitofp", "double")] * LANES)
-    zero, one = code.everywhere(0), code.everywhere(1)
-    with code.loop(0, row[State.COPY_BYTES] - row[State.MARGIN], SLOT) as here:
-        with code.loop(0, count, 1, [zero, zero]) as loop:
-            value = (source + here.counter + word(shifts + loop.counter * WORD)).load()
-            is_there = (value - value).compared("oeq", zero)
-            added = is_there.choose(value, zero), is_there.choose(one, zero)
-            loop.carried = list(map(add, loop.carried, added))
-        total, n_there = loop.carried
-        mean = n_there.compared("oge", least).choose(total / n_there, code.everywhere(np.nan))
-        (result + here.counter).store(mean)
+    zero, end = code.everywhere(0), row[State.COPY_BYTES] - row[State.MARGIN]
+    least, share = _in_lanes(least), code.everywhere(1) / _in_lanes(count)
+
+    def value(loop: Loop) -> Value:
+        return (source + here.counter + word(shifts + loop.counter * WORD)).load()
+
+    with code.loop(0, end, SLOT) as here:
+        # Mostly nothing is missing, and then the plain sum will do.
+        with code.loop(0, count, 1, [zero]) as loop:
+            loop.carried[0] += value(loop)
+        (result + here.counter).store(loop.carried[0] * share)
+        finite_lanes = _is_finite(loop.carried[0]).converted("bitcast", f"i{LANES}")
+        with code.when(finite_lanes.converted("sext", INTEGER).compared("ne", -1)):
+            with code.loop(0, count, 1, [zero, zero]) as loop:
+                loop.carried[0] += _is_finite(value(loop)).choose(value(loop), zero)
+                loop.carried[1] += _truth(_is_finite(value(loop)))
+            total, n_there = loop.carried
+            mean = n_there.compared("oge", least).choose(total / n_there, code.everywhere(np.nan))
+            (result + here.counter).store(mean)
+
+
+def _in_lanes(count: Value) -> Value:
+    return count.code.joined([count.converted("sitofp", "double")] * LANES)
 
 
 def _deal(row: Row) -> None:

@@ -25,6 +25,8 @@ def _samples_at_once(n_totals: int) -> int:
 def _sums(m: int, n: int, row: Row) -> None:
     """Add up the products of some strips. A total that is in no frame runs through all blocks."""
     totals = [row.number() for _ in range(m * n)]
+    for place in totals:
+        row.address(place, State.FRAME).prefetch()
     left, right = ([row.strip() for _ in range(size)] for size in (m, n))
     first, end = row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
     with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:

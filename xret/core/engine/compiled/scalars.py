@@ -134,6 +134,8 @@ class Scalars:
         first, last = inputs[0], inputs[-1]
         if name == "where" and first.operation == "constant":
             return inputs[1] if first.detail else last
+        if name == "where" and first.operation == "isfinite" and first.inputs[0] is inputs[1]:
+            return self.make("finite_or", inputs[1:])
         if name in ("add", "subtract") and last is ZERO:
             return first
         if name == "divide" and (first is ZERO or last is ONE):
@@ -148,6 +150,9 @@ class Scalars:
         if left is ZERO or left is ONE:
             return left if left is ZERO else right
         if left.kind is not SAMPLE or right.kind is not SAMPLE:
+            for gain, each in ((left, right), (right, left)):
+                if each.kind is SAMPLE and each.operation == "subtract":
+                    return self.make("scaled_difference", (*each.inputs, gain))
             is_last = right.operation == "constant"  # `_split` looks for a constant in front.
             return self.make("multiply", (right, left) if is_last else (left, right))
         (first, left), (second, right) = _split(left), _split(right)

@@ -56,22 +56,21 @@ def _elements_used(quantity: Quantity, is_used: Array) -> list[Array] | None:
 
     This spares the test of each variable against itself, which is half of the tests between two.
     """
-    inputs = quantity.inputs
-    sizes = [each.size for each in inputs]
-    parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    if quantity.operation == "rearrange":
-        numbered = (part.reshape(*x.shape, 1, 1) for part, x in zip(parts, inputs, strict=True))
-        taken = [quantity.detail(*numbered)[..., 0, 0][is_used]]
-    elif quantity.operation in ("arithmetic", "map"):
-        masks = [is_used] * len(inputs)
-        if quantity.detail == "where" and inputs[0].operation == "constant":
-            masks[1:] = is_used & (inputs[0].detail != 0), is_used & (inputs[0].detail == 0)
-        taken = [
-            np.broadcast_to(part.reshape(each.shape), quantity.shape)[mask]
-            for part, each, mask in zip(parts, inputs, masks, strict=True)
-        ]
-    else:
-        return None
-    is_taken = np.zeros(sum(sizes), dtype=bool)
-    is_taken[np.concatenate(taken)] = True
-    return [is_taken[part].reshape(each.shape) for part, each in zip(parts, inputs, strict=True)]
+    operation, inputs = quantity.operation, quantity.inputs
+    masks = [np.zeros(each.size, dtype=bool) for each in inputs]
+    for k, each in enumerate(inputs):
+        # Each element's number goes the way of its value, and those of the other inputs are −1.
+        numbers, is_taken = np.arange(each.size).reshape(each.shape), is_used
+        if operation == "rearrange":
+            given = [np.full((*x.shape, 1, 1), -1) for x in inputs]
+            given[k] = numbers[..., None, None]
+            numbers = quantity.detail(*given)[..., 0, 0]
+        elif operation == "reduce":
+            is_taken = np.expand_dims(is_used, quantity.detail[1])
+        elif operation not in ("arithmetic", "map"):
+            return None
+        elif quantity.detail == "where" and inputs[0].operation == "constant" and k:
+            is_taken = is_used & ((inputs[0].detail != 0) == (k == 1))
+        taken = np.where(is_taken, numbers, -1)
+        masks[k][taken[taken >= 0]] = True
+    return [mask.reshape(each.shape) for mask, each in zip(masks, inputs, strict=True)]
