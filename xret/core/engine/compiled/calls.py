@@ -43,7 +43,9 @@ def calls_of(segment: Segment, patch: tuple[int, int]) -> list[Call]:
             strides = [SLOT * (each.kind is SAMPLE) for each in inputs]
             calls.append(Call(f"{operation}_strips", [scalar], inputs, strides))
         elif operation != "entry":
-            calls.append(Call(operation, [scalar], inputs, detail if isinstance(detail, tuple) else ()))
+            calls.append(
+                Call(operation, [scalar], inputs, detail if isinstance(detail, tuple) else ())
+            )
     return list(_eagerly(calls)) if segment.loop is SAMPLE else calls
 
 
@@ -57,7 +59,10 @@ def _in_patches(products: list[Scalar], patch: tuple[int, int]) -> Iterator[Call
     is_sums = products[0].operation == "sums"
     for row, own in table.items():
         is_apart = not bands or table[bands[-1][-1]].keys().isdisjoint(own)
-        is_strips = not is_sums and SAMPLE in (row.kind, *(x.kind for x in bands[-1:] and bands[-1]))
+        is_strips = not is_sums and SAMPLE in (
+            row.kind,
+            *(x.kind for x in bands[-1:] and bands[-1]),
+        )
         if is_apart or is_strips or len(bands[-1]) == patch[0]:
             bands.append([])
         bands[-1].append(row)
@@ -109,7 +114,9 @@ def _eagerly(calls: list[Call]) -> Iterator[Call]:
     made = {each for call in calls for each in call.results}
     users, waiting = defaultdict(list), []
     for k, call in enumerate(calls):
-        inputs = [x for each in call.inputs for x in (each.inputs if each.operation == "list" else [each])]
+        inputs = [
+            x for each in call.inputs for x in (each.inputs if each.operation == "list" else [each])
+        ]
         waiting.append(len(needed := made.intersection(inputs)))
         for each in needed:
             users[each].append(k)

@@ -257,7 +257,10 @@ def _each_strip(row: Row) -> None:
     """Even an empty block has one, of padding alone."""
     length, most = row.of_tile("longest", row[State.BLOCK]), row[State.STRIP_LENGTH]
     with row.code.loop(0, length, most) as loop:
-        left, whole = length - loop.counter, row.of_tile("shortest", row[State.BLOCK]) - loop.counter
+        left, whole = (
+            length - loop.counter,
+            row.of_tile("shortest", row[State.BLOCK]) - loop.counter,
+        )
         row[State.SHELF] = row[State.SHELF] + row[State.SHELF_BYTES]
         row[State.POSITION] = loop.counter
         row[State.COUNT] = left.compared("slt", most).choose(left + (AT_ONCE - 1) & -AT_ONCE, most)

@@ -34,7 +34,9 @@ def working_memory(*sizes: int) -> list[Array]:
 
 def sources_of(series: Sequence[Array]) -> Array:
     assert all(each.dtype in (np.float32, np.float64) for each in series)
-    rows = [(x.ctypes.data, x.itemsize, x.strides[0], x.strides[1] * (x.shape[1] > 1)) for x in series]
+    rows = [
+        (x.ctypes.data, x.itemsize, x.strides[0], x.strides[1] * (x.shape[1] > 1)) for x in series
+    ]
     return np.array(rows, SOURCE)
 
 

@@ -206,7 +206,9 @@ class Scalars:
             k = both.bit_length() - 1
             return self._multiply(left.inputs[k], right.inputs[k]) if both else ZERO
         key = ("dots", left, right) if left.serial < right.serial else ("dots", right, left)
-        return self.make("dots", (right, left) if right.kind is SAMPLE else (left, right), bundle, key)
+        return self.make(
+            "dots", (right, left) if right.kind is SAMPLE else (left, right), bundle, key
+        )
 
     def _whitener(self, matrix: Array) -> Array:
         """One scalar stands for the whole. Its detail is the result, whose entries it makes."""

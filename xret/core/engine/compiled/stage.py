@@ -59,7 +59,9 @@ class Stage:
                 listed.append(each)
         self.makes, gifts = list(outputs), []
         for k, (each, is_used) in enumerate(outputs.items()):
-            for x, place, is_wanted in zip(numbers[each].flat, _places(each, self.makes[:k]), is_used.flat, strict=True):
+            for x, place, is_wanted in zip(
+                numbers[each].flat, _places(each, self.makes[:k]), is_used.flat, strict=True
+            ):
                 if is_wanted:
                     gifts.append(scalars.of_kind(each.kind, OWN, "give", (x,), place))
         self._run, machine = loaded_kernels()
@@ -75,7 +77,10 @@ class Stage:
         members = len(batch.series[0]) // batch.length
         shape = len(code.copies), members, code.reach + batch.length, LANES
         work, copies, frames, shelves = working_memory(
-            code.work_size, 8 * math.prod(shape), BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
+            code.work_size,
+            8 * math.prod(shape),
+            BLOCKS * code.frame,
+            BLOCKS * n_strips * code.shelf,
         )
         work[: FIRST_FREE // 8] = 0
         copies.reshape(shape)[:, :, : code.reach] = np.nan

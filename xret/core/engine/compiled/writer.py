@@ -10,7 +10,15 @@ import numpy as np
 
 from xret.core.engine.compiled.calls import UNNEEDED, Call, calls_of
 from xret.core.engine.compiled.kernels import ARITHMETIC, KERNELS
-from xret.core.engine.compiled.memory import FIRST_FREE, IS_SAMPLE, SLOT, STRIP_BYTES, TILE, WORD, ZEROS
+from xret.core.engine.compiled.memory import (
+    FIRST_FREE,
+    IS_SAMPLE,
+    SLOT,
+    STRIP_BYTES,
+    TILE,
+    WORD,
+    ZEROS,
+)
 from xret.core.engine.compiled.scalars import BLOCK, OWN, SAMPLE, ZERO, Scalar, by_serial
 from xret.core.engine.compiled.segments import ACROSS_BLOCKS, segments
 from xret.core.engine.quantity import Kind
@@ -135,7 +143,9 @@ class Code:
     def _write_calls(self, loop: Kind, calls: list[Call]) -> None:
         """A scalar that need not last has a place only from its making to its last use."""
         places, add, lasting = self._places, self._add, self._lasting
-        free, size = (self._free_strips, STRIP_BYTES) if loop is SAMPLE else (self._free_slots, SLOT)
+        free, size = (
+            (self._free_strips, STRIP_BYTES) if loop is SAMPLE else (self._free_slots, SLOT)
+        )
         uses = {each: count for each, count in _uses(calls).items() if each not in lasting}
 
         def table_of(listed: Scalar) -> int:
