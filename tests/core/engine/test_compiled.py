@@ -132,8 +132,8 @@ def test_the_kernels_are_compiled_once_for_all_processes_threads_and_options(tmp
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_numbas_choice_of_processor_is_obeyed(monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
-    generic = machine.Machine()
-    assembly = generic._target.emit_assembly(generic._parsed(kernels.text()))
+    generic, _ = machine.target_machine()
+    assembly = generic.emit_assembly(machine.llvm.parse_assembly(kernels.text()))
     assert "%xmm" in assembly
     assert "%ymm" not in assembly
     assert "%zmm" not in assembly

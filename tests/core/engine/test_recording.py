@@ -95,17 +95,15 @@ def test_blocks_weights_and_neighbours(x, compiled, in_pieces, monkeypatch):
         assert_allclose(found["lagged"][cell], lagged)
 
 
-@pytest.mark.parametrize("room", [0, 10**6])
-@pytest.mark.parametrize("piece", [2, 25, 1000])
-def test_later_passes_get_the_same_whether_values_are_kept_or_not(x, piece, room, monkeypatch):
+@pytest.mark.parametrize(("piece", "compiled"), [(2, False), (25, False), (1000, False), (0, True)])
+def test_later_passes_get_the_values_of_earlier_ones(x, piece, compiled, monkeypatch):
     limit_pieces(monkeypatch, piece)
-    monkeypatch.setattr(numpy_passes, "_KEPT_VALUES", room)
     samples = engine.Samples()
     v = samples.read(np.arange(2), 0)
     change = v - samples.previous(v)
     centred = change - samples.mean(change)
     scaled = centred / np.sqrt(samples.mean(centred**2))
-    found = run(x, {"third": samples.mean(scaled * samples.previous(v) * change)}, False)
+    found = run(x, {"third": samples.mean(scaled * samples.previous(v) * change)}, compiled)
     for cell in range(11):
         rows = kept(x, cell)
         block = np.arange(len(rows)) * 20 // len(rows)

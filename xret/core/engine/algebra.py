@@ -109,16 +109,3 @@ def _row_by_row(matrices: Array) -> Array:
         result[k, :k] = -gain * np.einsum("j...,jm...->m...", lower[k, :k], result[:k, :k])
         result[k, k] = gain
     return np.moveaxis(result, (0, 1), (-2, -1))
-
-
-def along_last_axis(inputs: list[Array], labels: tuple[str, str, str]) -> list[Array]:
-    """The two operands of an einsum, with the result's axes and then one for all that it sums."""
-    order, n_kept = list(dict.fromkeys(labels[2] + labels[0] + labels[1])), len(labels[2])
-    aligned = []
-    for values, own in zip(inputs, labels, strict=False):
-        axes = [own.index(label) for label in order if label in own]
-        aligned.append(values.transpose(axes)[*(slice(None) if x in own else None for x in order)])
-    if (summed := aligned[0].shape[n_kept:]) != aligned[1].shape[n_kept:]:
-        summed = np.broadcast_shapes(summed, aligned[1].shape[n_kept:])
-        aligned = [np.broadcast_to(each, each.shape[:n_kept] + summed) for each in aligned]
-    return [each.reshape(*each.shape[:n_kept], math.prod(summed)) for each in aligned]

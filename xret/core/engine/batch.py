@@ -83,19 +83,20 @@ class Batch:
     def read(self, reads: Reads, rows: Array) -> Array:
         """(..., estimate, n): the values near the `rows` (estimate, n)."""
         series, shifts, least = reads
-        used = np.unique(series).tolist()
+        used, cells = set(series.ravel().tolist()), self.cell[:, None]
         shared = len(rows) == 1 and all(self.series[k].shape[1] == 1 for k in used)
         values = np.empty((*shifts.shape, 1 if shared else len(self), rows.shape[1]))
+        shifted = np.maximum(rows + shifts[..., None, None], 0)
         for k in used:
             own, source = series == k, self.series[k]
-            shifted = np.maximum(rows + shifts[own][..., None, None], 0)
-            if source.shape[1] == 1:
-                values[own] = source[:, 0][shifted]
-            else:
-                values[own] = source[shifted, self.cell[:, None]]
-        if shifts.min(initial=0) < 0:
-            np.copyto(values, np.nan, where=rows % self.length < -shifts[..., None, None])
+            is_one = source.shape[1] == 1
+            values[own] = source[:, 0][shifted[own]] if is_one else source[shifted[own], cells]
+        # Some of the first samples look back to before their record.
+        early = np.flatnonzero((rows % self.length).min(axis=0) < -shifts.min(initial=0))
+        is_before = rows[:, early] % self.length < -shifts[..., None, None]
+        values[..., early] = np.where(is_before, np.nan, values[..., early])
         if shifts.shape[-1] == 1:
             return values[..., 0, :, :]
-        count = (is_there := np.isfinite(values)).sum(axis=-3)
-        return np.where(count >= least, values.sum(axis=-3, where=is_there) / count, np.nan)
+        count = (is_there := np.isfinite(values)).sum(axis=-3, dtype=np.int16)
+        values[~is_there] = 0
+        return np.where(count >= least, values.sum(axis=-3) / count, np.nan)

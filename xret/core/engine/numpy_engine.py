@@ -4,7 +4,7 @@ Each value has its quantity's shape, then an axis of estimates and one of blocks
 has length 1 where the value is the same all along it.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -88,56 +88,49 @@ def is_per_sample(quantity: Quantity) -> bool:
 
 
 class SampleValues:
-    """Computes the `wanted` quantities, or the two operands of wanted sums, at some samples.
+    """Computes the `wanted` quantities, or the two operands of wanted sums, at some samples."""
 
-    The caller has the values of the quantities `at_hand`. Those that are needed are `given`.
-    """
-
-    def __init__(self, wanted: Sequence[Quantity], at_hand: Collection[Quantity] = ()) -> None:
+    def __init__(self, wanted: Sequence[Quantity]) -> None:
         self.wanted = set(wanted)
 
         def is_computed(each: Quantity) -> bool:
-            return each in self.wanted or (is_per_sample(each) and each not in at_hand)
+            return each in self.wanted or is_per_sample(each)
 
         found = ancestors(wanted, is_computed)
         self.order = [each for each in found if is_computed(each)]
-        self.needs = [each for each in found if not is_per_sample(each) and each not in self.wanted]
-        self.given = [each for each in found if is_per_sample(each) and each in at_hand]
+        self.needs = [each for each in found if not is_computed(each)]
         last_use = {used: each for each in self.order for used in (each, *each.inputs)}
         self._finished: dict[Quantity, list[Quantity]] = {each: [] for each in self.order}
         for each in filter(is_per_sample, found):
             self._finished[last_use[each]].append(each)
         #: The most numbers that are held at once, for each sample.
-        self.width = held = 1 + sum(each.size for each in self.given)
+        self.width = held = 1
         for each in self.order:
             held += each.size * is_per_sample(each)
             self.width = max(self.width, held)
-            for done in self._finished[each]:
-                held -= done.size
+            held -= sum(done.size for done in self._finished[each])
 
-    def compute(
-        self, values: Values, batch: Batch, rows: Array, given: Values | None = None
-    ) -> Iterator[tuple[Quantity, Any]]:
+    def compute(self, values: Values, batch: Batch, rows: Array) -> Iterator[tuple[Quantity, Any]]:
         """`rows` is (estimate, block, position). The last two become one axis of samples."""
-        known = dict(given or {})
+        known: Values = {}
         for each in self.order:
             inputs = [known[used] if is_per_sample(used) else values[used] for used in each.inputs]
-            if each.operation == "read":
-                known[each] = batch.read(each.detail, rows.reshape(len(rows), -1))
-            elif each.operation == "previous":
-                known[each] = _previous(inputs[0], rows.shape[1:])
-            elif is_per_sample(each):
-                known[each] = _compute(each, inputs)
+            if is_per_sample(each):
+                known[each] = _at_samples(each, inputs, batch, rows)
             if each in self.wanted:
                 yield each, known.get(each, inputs)
             for done in self._finished[each]:
                 del known[done]
 
 
-def _previous(values: Array, layout: tuple[int, ...]) -> Array:
-    shifted = np.empty((*values.shape[:-1], layout[0] * layout[1]))
-    shifted[..., 1:] = np.broadcast_to(values, shifted.shape)[..., :-1]
-    shifted[..., :: layout[1]] = 0
+def _at_samples(quantity: Quantity, inputs: list[Array], batch: Batch, rows: Array) -> Array:
+    if quantity.operation == "read":
+        return batch.read(quantity.detail, rows.reshape(len(rows), -1))
+    if quantity.operation != "previous":
+        return _compute(quantity, inputs)
+    shifted = np.empty((*inputs[0].shape[:-1], rows[0].size))
+    shifted[..., 1:] = np.broadcast_to(inputs[0], shifted.shape)[..., :-1]
+    shifted[..., :: rows.shape[2]] = 0
     return shifted
 
 

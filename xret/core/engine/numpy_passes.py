@@ -1,11 +1,7 @@
-"""The NumPy engine's passes over the samples, each of which makes some sums a piece at a time.
-
-Later passes need some of the same values at the samples. Those are kept if the record is short,
-and computed again if it is long.
-"""
+"""The NumPy engine's passes over the samples, each of which makes some sums a piece at a time."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -23,44 +19,27 @@ _WORKING_VALUES = 2**21
 #: But a matrix product over fewer samples than this wastes BLAS.
 _FEWEST_SAMPLES = 100
 
-#: The numbers at the samples that are kept from one pass to another, at most.
-_KEPT_VALUES = 2**23
-
 #: Where arrays broadcast, NumPy copies rows that are shorter than its buffer. With the usual 8,192
 #: numbers that is every row of a piece, and the copies take as long as the arithmetic.
 _BUFFERED_VALUES = 256
 
 
-class _Keeping(NamedTuple):
-    """How a pass works where values are kept."""
-
-    #: These start from what earlier passes kept, and want what later ones need as well as the sums.
-    samples: SampleValues
-    #: What is kept no longer than this pass.
-    finished: set[Quantity]
-    #: The numbers that all the passes together keep, for each sample.
-    width: int
-
-
 class _Piece(NamedTuple):
     """Some whole blocks, or a part of one."""
 
-    #: (estimate, block, position). A part takes in the sample before it, for `previous`.
+    #: (estimate, block, position).
     rows: Array
     is_sample: Array
-    #: Its place among the positions of all the blocks, end to end, and 1 if it took in a sample.
-    span: slice
-    overlap: int
+    #: A part that continues a block takes in the sample before it, for `previous`.
+    continues: bool
 
 
 class Pass:
     """Makes some sums. Those in `by_block` get a value for each block, and the rest their total."""
 
-    def __init__(
-        self, afresh: SampleValues, keeping: _Keeping, by_block: Collection[Quantity]
-    ) -> None:
-        self._afresh, self._keeping, self._by_block = afresh, keeping, by_block
-        self.needs, self.makes = afresh.needs, list(afresh.wanted)
+    def __init__(self, sums: list[Quantity], by_block: set[Quantity]) -> None:
+        self._samples, self._by_block = SampleValues(sums), by_block
+        self.needs, self.makes = self._samples.needs, sums
         # One operand of each sum must be 0 in the padding: the smaller, or one that many share.
         uses = Counter(operand for each in self.makes for operand in each.inputs)
         self._to_mask = {
@@ -68,28 +47,18 @@ class Pass:
             for each in self.makes
         }
 
+    @np.errstate()  # Leaving this restores the size of the buffer.
     def run(self, values: Values, batch: Batch) -> None:
-        with np.errstate():  # Leaving this restores the size of the buffer.
-            np.setbufsize(_BUFFERED_VALUES)
-            self._run(values, batch)
-
-    def _run(self, values: Values, batch: Batch) -> None:
-        n_positions = BLOCKS * batch.block_length
-        keeps = self._keeping.width * len(batch) * n_positions <= _KEPT_VALUES
-        samples = self._keeping.samples if keeps else self._afresh
+        np.setbufsize(_BUFFERED_VALUES)
         sums: dict[Quantity, list[Array]] = {each: [] for each in self.makes}
-        for piece in _pieces(batch, samples.width):
-            given = {each: values[each][..., piece.span] for each in samples.given}
+        for piece in _pieces(batch, self._samples.width):
             masked: Values = {}
-            for each, value in samples.compute(values, batch, piece.rows, given):
-                if is_per_sample(each):
-                    _keep(values, each, value, piece, n_positions)
-                elif sums[each] and (piece.overlap or each not in self._by_block):
-                    sums[each][-1] += self._sums(each, value, piece, masked)
+            for each, operands in self._samples.compute(values, batch, piece.rows):
+                part = self._sums(each, operands, piece, masked)
+                if sums[each] and (piece.continues or each not in self._by_block):
+                    sums[each][-1] += part
                 else:
-                    sums[each].append(self._sums(each, value, piece, masked))
-        for each in self._keeping.finished if keeps else ():
-            del values[each]
+                    sums[each].append(part)
         for each in self.makes:
             values[each] = _joined(sums.pop(each))
 
@@ -110,24 +79,6 @@ class Pass:
         return algebra.contract(rows, columns, labels)
 
 
-def passes_for(levels: Sequence[Sequence[Quantity]], by_block: Collection[Quantity]) -> list[Pass]:
-    """A pass for each of some lists of sums, to be run in this order."""
-    afresh = [SampleValues(sums) for sums in levels]
-    kept: set[Quantity] = set()
-    backwards = []
-    for k in reversed(range(len(levels))):
-        earlier = {each for samples in afresh[:k] for each in samples.order}
-        for_later = [each for each in afresh[k].order if each in kept and each not in earlier]
-        samples = SampleValues([*levels[k], *for_later], earlier)
-        backwards.append((samples, set(samples.given) - kept))
-        kept.update(samples.given)
-    width = sum(each.size for each in kept)
-    return [
-        Pass(samples, _Keeping(*keeping, width), by_block)
-        for samples, keeping in zip(afresh, reversed(backwards), strict=True)
-    ]
-
-
 def _pieces(batch: Batch, width: int) -> Iterator[_Piece]:
     """All the samples in order, in pieces that have room for `width` numbers at each."""
     length = batch.block_length
@@ -140,17 +91,7 @@ def _pieces(batch: Batch, width: int) -> Iterator[_Piece]:
         positions = range(length)[start - overlap : start + n_positions]
         rows, is_sample = batch.block_rows(blocks, positions)
         is_sample[..., :overlap] = False
-        first = block * length + positions.start
-        yield _Piece(rows, is_sample, slice(first, first + rows[0].size), overlap)
-
-
-def _keep(values: Values, each: Quantity, value: Array, piece: _Piece, n_positions: int) -> None:
-    if value.shape[-1] == n_positions:
-        values[each] = value
-        return
-    if each not in values:
-        values[each] = np.empty((*value.shape[:-1], n_positions))
-    values[each][..., piece.span][..., piece.overlap :] = value[..., piece.overlap :]
+        yield _Piece(rows, is_sample, start > 0)
 
 
 def _in_blocks(values: Array, n_blocks: int, n_positions: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
 from xret.core.engine.numpy_engine import Task, Values, is_per_sample, step_for
-from xret.core.engine.numpy_passes import passes_for
+from xret.core.engine.numpy_passes import Pass
 from xret.core.engine.quantity import Kind, Quantity, ancestors, as_quantity, depths
 from xret.core.terms import Array
 
@@ -98,7 +98,7 @@ def _numpy_tasks(quantities: Sequence[Quantity], wanted: Sequence[Quantity]) -> 
                 tasks.append(step_for(each))
                 done.add(each)
 
-    for one_pass in passes_for([list(level) for _, level in groupby(sums, depth.get)], by_block):
+    for one_pass in (Pass(list(level), by_block) for _, level in groupby(sums, depth.get)):
         make(one_pass.needs)
         tasks.append(one_pass)
         done.update(one_pass.makes)

@@ -1,7 +1,7 @@
 """What each instruction does. `memory` describes the places that are named here.
 
-Each function below writes the machine code for one row of operands. It is run only when the kernels
-are compiled, with stand-ins for the values, and `KERNELS` lists the results by name.
+Each function below writes the machine code for one kind of instruction. It is run only when the
+kernels are compiled, with stand-ins for the values, and `KERNELS` lists them all by name.
 """
 
 from collections.abc import Callable
@@ -11,68 +11,48 @@ from itertools import accumulate
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import BITS, INTEGER, LANES, VECTOR, Function, Loop, Value
-from xret.core.engine.compiled.memory import (
-    AT_ONCE,
-    IS_SAMPLE,
-    PLACES,
-    SLOT,
-    SOURCE,
-    TILE,
-    WORD,
-    Row,
-    State,
-    field,
-    word,
-)
-from xret.core.engine.compiled.products import PRODUCT_KERNELS
+from xret.core.engine.compiled import memory, products, vectors
+from xret.core.engine.compiled.memory import AT_ONCE, SLOT, WORD, Row, State, word
+from xret.core.engine.compiled.vectors import FLOAT64, INTEGER, LANES, Loop, Value
 
 # Arithmetic, on slots and on strips
 
 
-def _truth(test: Value) -> Value:
-    return test.choose(test.code.everywhere(1), test.code.everywhere(0))
-
-
-def _comparison(predicate: str, a: Value, b: Value) -> Value:
-    return _truth(a.compared(predicate, b))
-
-
 def _is_finite(a: Value) -> Value:
-    return (a - a).compared("oeq", a.code.everywhere(0))
+    return (a - a).compared("==", 0.0)
 
 
-def _extreme(predicate: str, a: Value, b: Value, skips_nan: bool = False) -> Value:
+def _extreme(sign: str, a: Value, b: Value, skips_nan: bool = False) -> Value:
     # A comparison with NaN is false and picks b. That leaves a NaN in a, or with `skips_nan` in b.
     doubtful = b if skips_nan else a
-    return doubtful.compared("uno", doubtful).choose(a, a.compared(predicate, b).choose(a, b))
+    return doubtful.compared("!=", doubtful).choose(a, a.compared(sign, b).choose(a, b))
 
 
 #: Each of `quantity.ARITHMETIC` and a few more, with the number of its inputs.
 ARITHMETIC: dict[str, tuple[int, Callable[..., Value]]] = {
     "copy": (1, lambda a: a),
-    "negative": (1, lambda a: a * a.code.everywhere(-1)),
+    "negative": (1, lambda a: a * -1.0),
     "absolute": (1, lambda a: a.through("fabs")),
     "sqrt": (1, lambda a: a.through("sqrt")),
     "log": (1, lambda a: a.through("log")),
-    "isnan": (1, lambda a: _comparison("uno", a, a)),
-    "isfinite": (1, lambda a: _truth(_is_finite(a))),
+    "isnan": (1, lambda a: a.compared("!=", a).choose(1.0, 0.0)),
+    "isfinite": (1, lambda a: _is_finite(a).choose(1.0, 0.0)),
     "add": (2, lambda a, b: a + b),
     "subtract": (2, lambda a, b: a - b),
     "multiply": (2, lambda a, b: a * b),
     "divide": (2, lambda a, b: a / b),
-    "minimum": (2, partial(_extreme, "olt")),
-    "maximum": (2, partial(_extreme, "ogt")),
-    "fmax": (2, partial(_extreme, "ogt", skips_nan=True)),
-    "less": (2, partial(_comparison, "olt")),
-    "less_equal": (2, partial(_comparison, "ole")),
-    "greater": (2, partial(_comparison, "ogt")),
-    "greater_equal": (2, partial(_comparison, "oge")),
-    "equal": (2, partial(_comparison, "oeq")),
-    "not_equal": (2, partial(_comparison, "une")),
+    "minimum": (2, partial(_extreme, "<")),
+    "maximum": (2, partial(_extreme, ">")),
+    "fmax": (2, partial(_extreme, ">", skips_nan=True)),
+    "less": (2, lambda a, b: a.compared("<", b).choose(1.0, 0.0)),
+    "less_equal": (2, lambda a, b: a.compared("<=", b).choose(1.0, 0.0)),
+    "greater": (2, lambda a, b: a.compared(">", b).choose(1.0, 0.0)),
+    "greater_equal": (2, lambda a, b: a.compared(">=", b).choose(1.0, 0.0)),
+    "equal": (2, lambda a, b: a.compared("==", b).choose(1.0, 0.0)),
+    "not_equal": (2, lambda a, b: a.compared("!=", b).choose(1.0, 0.0)),
     "finite_or": (2, lambda a, b: _is_finite(a).choose(a, b)),
     "scaled_difference": (3, lambda a, b, c: (a - b) * c),
-    "where": (3, lambda a, b, c: a.compared("une", a.code.everywhere(0)).choose(b, c)),
+    "where": (3, lambda a, b, c: a.compared("!=", 0.0).choose(b, c)),
 }
 
 
@@ -86,94 +66,78 @@ def _on_strips(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
     steps = [row.number() for _ in places]
     with row.samples(AT_ONCE, places) as loop:
         for k in range(AT_ONCE):
-            inputs = ((x + step * k).load() for x, step in zip(loop.carried, steps, strict=True))
-            (result + loop.counter + k * SLOT).store(function(*inputs))
-        loop.carried = [x + step * AT_ONCE for x, step in zip(loop.carried, steps, strict=True)]
-
-
-def _constant(row: Row) -> None:
-    row.slot().store(row.code.joined([row.table().load("double")] * LANES))
+            (result + loop.counter + k * SLOT).store(function(*(x.load() for x in loop.carried)))
+            loop.carried = [x + step for x, step in zip(loop.carried, steps, strict=True)]
 
 
 # From the series to the strips
 
 
-def _copy(row: Row) -> Value:
-    """The first row of a series' copy, by its number."""
+def _first_row(row: Row) -> Value:
+    """That of a series' copy, by its number."""
     return row[State.COPIES] + row.number() * row[State.COPY_BYTES] + row[State.MARGIN]
 
 
 def _copy_series(row: Row) -> None:
     """Copy the columns of the tile's cells, so that each row is one vector."""
-    code, copy, length = row.code, _copy(row), row[State.LENGTH]
-    source = partial(field, row[State.SOURCES] + row.number() * SOURCE.itemsize, SOURCE)
-    starts = [source("address") + row.of_tile("cells", k) * source("cell") for k in range(LANES)]
-    for itemsize, number in ((4, "float"), (8, "double")):
-        is_this, step = source("itemsize").compared("eq", itemsize), source("row")
-        with code.when(is_this), code.loop(0, row[State.MEMBERS], 1) as member:
+    code, copy, length = row.code, _first_row(row), row[State.LENGTH]
+    source = row[State.SOURCES] + row.number() * 32
+    address, itemsize, step, to_next_cell = ((source + 8 * k).load(INTEGER) for k in range(4))
+    starts = [address + row.of_tile("cells", k) * to_next_cell for k in range(LANES)]
+    for size, number in ((4, vectors.FLOAT32), (8, FLOAT64)):
+        with code.when(itemsize.compared("==", size)), code.loop(0, row[State.MEMBERS]) as member:
             first = copy + member.counter * (length * SLOT + row[State.MARGIN])
-            with code.loop(0, length, 1) as loop:
+            with code.loop(0, length) as loop:
                 down = (member.counter * length + loop.counter) * step
                 values = code.joined([(each + down).load(number) for each in starts])
-                (starts[-1] + down + SLOT).prefetch()  # for the cells that come next
-                widened = values.converted("fpext", VECTOR) if itemsize == 4 else values
-                (first + loop.counter * SLOT).store(widened)
+                (first + loop.counter * SLOT).store(values.converted("fpext", vectors.VECTOR))
 
 
 def _average_series(row: Row) -> None:
     """Make one copy from another, as `Reads` says. The shifts are in a table."""
-    code, result, source = row.code, _copy(row), _copy(row)
-    least, shifts, count = row.number(), row.table(), row.number()
-    zero, end = code.everywhere(0), row[State.COPY_BYTES] - row[State.MARGIN]
-    least, share = _in_lanes(least), code.everywhere(1) / _in_lanes(count)
+    code, result, source = row.code, _first_row(row), _first_row(row)
+    least, share, shifts, count = row.constant(), row.constant(), row.table(), row.number()
 
     def value(loop: Loop) -> Value:
         return (source + here.counter + word(shifts + loop.counter * WORD)).load()
 
-    with code.loop(0, end, SLOT) as here:
+    with code.loop(0, row[State.COPY_BYTES] - row[State.MARGIN], SLOT) as here:
         # Mostly nothing is missing, and then the plain sum will do.
-        with code.loop(0, count, 1, [zero]) as loop:
+        with code.loop(0, count, carried=[0.0]) as loop:
             loop.carried[0] += value(loop)
         (result + here.counter).store(loop.carried[0] * share)
-        finite_lanes = _is_finite(loop.carried[0]).converted("bitcast", f"i{LANES}")
-        with code.when(finite_lanes.converted("sext", INTEGER).compared("ne", -1)):
-            with code.loop(0, count, 1, [zero, zero]) as loop:
-                loop.carried[0] += _is_finite(value(loop)).choose(value(loop), zero)
-                loop.carried[1] += _truth(_is_finite(value(loop)))
-            total, n_there = loop.carried
-            mean = n_there.compared("oge", least).choose(total / n_there, code.everywhere(np.nan))
-            (result + here.counter).store(mean)
-
-
-def _in_lanes(count: Value) -> Value:
-    return count.code.joined([count.converted("sitofp", "double")] * LANES)
+        with code.when(_is_finite(loop.carried[0]).fails_anywhere()):
+            with code.loop(0, count, carried=[0.0, 0.0]) as loop:
+                loop.carried[0] += _is_finite(value(loop)).choose(value(loop), 0.0)
+                loop.carried[1] += _is_finite(value(loop)).choose(1.0, 0.0)
+            total, there = loop.carried
+            (result + here.counter).store(there.compared("<", least).choose(np.nan, total / there))
 
 
 def _deal(row: Row) -> None:
     """Fill in `PLACES` and `IS_SAMPLE`. Padding repeats the first sample, as in `Batch`."""
     rows, shelf, block = row[State.ROWS], row[State.SHELF], row[State.BLOCK] * LANES
-    for alike in row.either_way():
-        for lane in range(1 if alike else LANES):
-            first, end = row.of_tile("edges", lane), row.of_tile("edges", block + LANES + lane)
-            start = row.of_tile("edges", block + lane) + row[State.POSITION]
-            with row.samples(carried=[start]) as loop:
-                (rank,), here = loop.carried, shelf + loop.counter + 8 * lane
-                is_sample = rank.compared("slt", end)
-                found = (rows + is_sample.choose(rank, first) * 8).load(INTEGER)
-                (here + PLACES).store(found * SLOT + 8 * lane)
-                mask = is_sample.choose(-1, 0)
-                (here + IS_SAMPLE).store(row.code.joined([mask] * LANES) if alike else mask)
-                loop.carried = [rank + 1]
+    with row.code.loop(0, LANES) as lanes:
+        lane = lanes.counter
+        first, start, end = (row.of_tile("edges", lane + k) for k in (0, block, block + LANES))
+        with row.samples(carried=[start + row[State.POSITION]]) as loop:
+            (rank,), here = loop.carried, shelf + loop.counter + lane * 8
+            is_sample = rank.compared("<", end)
+            found = (rows + is_sample.choose(rank, first) * 8).load(INTEGER)
+            (here + memory.PLACES).store(found * SLOT + lane * 8)
+            (here + memory.IS_SAMPLE).store(is_sample.choose(-1, 0))
+            loop.carried = [rank + 1]
 
 
 def _read(row: Row) -> None:
-    """A series' copy, so many bytes on from each sample."""
-    result, start, places = row.strip(), _copy(row) + row.number(), row[State.SHELF] + PLACES
-    for alike in row.either_way():
-        with row.samples(AT_ONCE) as loop:
+    """A series' copy, so many bytes on from each sample. Lanes that are alike are read as one."""
+    code, result, start = row.code, row.strip(), _first_row(row) + row.number()
+    places, is_alike = row[State.SHELF] + memory.PLACES, row.of_tile("is_alike")
+    for alike in (True, False):
+        with code.when(is_alike.compared("==", alike)), row.samples(AT_ONCE) as loop:
             for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
                 lanes = [start + (places + sample + 8 * k).load(INTEGER) for k in range(LANES)]
-                gathered = row.code.joined([each.load("double") for each in lanes])
+                gathered = code.joined([each.load(FLOAT64) for each in lanes])
                 (result + sample).store(lanes[0].load() if alike else gathered)
 
 
@@ -187,8 +151,8 @@ def _given(row: Row) -> None:
 def _previous(row: Row) -> None:
     """A strip one sample back. A slot carries its last value over to the next strip."""
     result, source, carry = row.strip(), row.strip(), row.slot()
-    is_first = row[State.POSITION].compared("eq", 0)
-    with row.samples(carried=[is_first.choose(row.code.everywhere(0), carry.load())]) as loop:
+    first = row[State.POSITION].compared("==", 0).choose(0.0, carry.load())
+    with row.samples(carried=[first]) as loop:
         (result + loop.counter).store(loop.carried[0])
         loop.carried = [(source + loop.counter).load()]
     carry.store(loop.carried[0])
@@ -198,8 +162,8 @@ def _previous(row: Row) -> None:
 
 
 def _in_each_frame(row: Row) -> list[Value]:
-    ends = accumulate([row[State.FRAME_BYTES]] * BLOCKS, initial=row[State.FRAMES] + row.number())
-    return list(ends)[1:]
+    first = row[State.FRAMES] + row[State.FRAME_BYTES] + row.number()
+    return list(accumulate([row[State.FRAME_BYTES]] * (BLOCKS - 1), initial=first))
 
 
 def _all_blocks(row: Row) -> None:
@@ -210,10 +174,10 @@ def _all_blocks(row: Row) -> None:
 def _other_blocks(row: Row) -> None:
     """For each block, those before it plus those after it. The result may replace its input."""
     results, values = _in_each_frame(row), [each.load() for each in _in_each_frame(row)]
-    zero = row.code.everywhere(0)
-    before, after = (list(accumulate(x, initial=zero)) for x in (values, values[::-1]))
-    for k in range(BLOCKS):
-        results[k].store(before[k] + after[BLOCKS - 1 - k])
+    before, after = list(accumulate(values[:-1])), list(accumulate(values[:0:-1]))[::-1]
+    between = [early + late for early, late in zip(before, after[1:], strict=False)]
+    for result, total in zip(results, [after[0], *between, before[-1]], strict=True):
+        result.store(total)
 
 
 def _outside(row: Row, name: str) -> Value:
@@ -230,24 +194,23 @@ def _give(row: Row) -> None:
 
 
 def _run_body(row: Row) -> None:
-    row.code.do(f"call void @run({row.work}, {row.table()})")
+    row.code.emit("call", row.code.llvm, [row.work.llvm, row.table().llvm])
 
 
 def _each_tile(row: Row) -> None:
-    with row.code.loop(row[State.TILES], row[State.TILES_END], TILE.itemsize) as loop:
+    with row.code.loop(row[State.TILES], row[State.TILES_END], memory.TILE.itemsize) as loop:
         row[State.TILE] = loop.counter
         _run_body(row)
 
 
 def _if_tile(row: Row) -> None:
-    holds = (row[State.TILE] + row.number()).load(INTEGER).compared("ne", 0)
-    with row.code.when(holds):
+    with row.code.when((row[State.TILE] + row.number()).load(INTEGER).compared("!=", 0)):
         _run_body(row)
 
 
 def _each_block(row: Row) -> None:
     row[State.SHELF] = row[State.SHELVES]
-    with row.code.loop(0, BLOCKS, 1) as loop:
+    with row.code.loop(0, BLOCKS) as loop:
         row[State.BLOCK] = loop.counter
         row[State.FRAME] = row[State.FRAMES] + (loop.counter + 1) * row[State.FRAME_BYTES]
         _run_body(row)
@@ -255,49 +218,47 @@ def _each_block(row: Row) -> None:
 
 def _each_strip(row: Row) -> None:
     """Even an empty block has one, of padding alone."""
-    length, most = row.of_tile("longest", row[State.BLOCK]), row[State.STRIP_LENGTH]
-    with row.code.loop(0, length, most) as loop:
-        left, whole = (
-            length - loop.counter,
-            row.of_tile("shortest", row[State.BLOCK]) - loop.counter,
-        )
-        row[State.SHELF] = row[State.SHELF] + row[State.SHELF_BYTES]
+    shortest, longest = (row.of_tile(name, row[State.BLOCK]) for name in ("shortest", "longest"))
+    with row.code.loop(0, longest, most := row[State.STRIP_LENGTH]) as loop:
+        unpadded, left = shortest - loop.counter, longest - loop.counter
+        row[State.SHELF] += row[State.SHELF_BYTES]
         row[State.POSITION] = loop.counter
-        row[State.COUNT] = left.compared("slt", most).choose(left + (AT_ONCE - 1) & -AT_ONCE, most)
-        row[State.UNPADDED] = whole.compared("slt", 0).choose(0, whole)
+        row[State.COUNT] = left.compared("<", most).choose((left + (AT_ONCE - 1)) & -AT_ONCE, most)
+        row[State.UNPADDED] = unpadded.compared("<", 0).choose(0, unpadded)
         _run_body(row)
 
 
+_BY_OWN_NAME = [_copy_series, _average_series, _deal, _read, _given, _previous, _all_blocks]
+_BY_OWN_NAME += [_other_blocks, _give, _each_tile, _if_tile, _each_block, _each_strip]
+
 KERNELS: dict[str, Callable[[Row], None]] = {
-    **{name: partial(_on_slots, *definition) for name, definition in ARITHMETIC.items()},
+    **{name: partial(_on_slots, *each) for name, each in ARITHMETIC.items()},
     **{f"{name}_strips": partial(_on_strips, *each) for name, each in ARITHMETIC.items()},
-    **PRODUCT_KERNELS,
+    **{each.__name__.strip("_"): each for each in _BY_OWN_NAME},
+    **products.KERNELS,
+    "constant": lambda row: row.slot().store(row.constant()),
     "take": lambda row: row.slot().store(_outside(row, "inputs").load()),
-    **{
-        each.__name__.strip("_"): each
-        for each in (
-            *(_constant, _copy_series, _average_series, _deal, _read, _given, _previous, _give),
-            *(_all_blocks, _other_blocks, _each_tile, _if_tile, _each_block, _each_strip),
-        )
-    },
 }
 
 
 def text() -> str:
     """``run(work, start)``, which carries out instructions until one has no kernel's number."""
-    code = Function("run", 2)
-    work, start = code.arguments
-
-    def repeated(number: int, kernel: Callable[[Row], None]) -> Value:
-        """A run of the same instruction takes a loop of its own, which is quicker to predict."""
-        with code.loop(outer.counter, 0, 0) as loop:
-            kernel(row := Row(code, work, loop.counter))
-            loop.step, following = WORD + row.n_bytes, loop.counter + (WORD + row.n_bytes)
-            loop.goes_on = word(following).compared("eq", number)
-        return following
-
-    with code.loop(start, 0, 0) as outer:
-        cases = [partial(repeated, *each) for each in enumerate(KERNELS.values())]
-        outer.step = code.switch(word(outer.counter), cases) - outer.counter
-        outer.goes_on = Value(code, "i1", "true")
-    return code.text()
+    code = vectors.Function("run", 2)
+    (work, start), builder = code.arguments, code.builder
+    entry, choice, end = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(choice)
+    builder.position_at_end(choice)
+    (instruction := code.emit("phi", INTEGER)).llvm.add_incoming(start.llvm, entry)
+    switch = code.emit("switch", word(instruction), end).llvm
+    for number, kernel in enumerate(KERNELS.values()):
+        switch.add_case(number, case := builder.append_basic_block())
+        builder.position_at_end(case)
+        # A run of the same kernel takes a loop of its own, which is quicker than choosing anew.
+        with code.loop(0, 0, carried=[instruction]) as loop:
+            kernel(row := Row(code, work, *loop.carried))
+            loop.carried[0] += WORD + row.n_bytes
+            loop.goes_on = word(loop.carried[0]).compared("==", number)
+        instruction.llvm.add_incoming(loop.carried[0].llvm, builder.branch(choice).parent)
+    builder.position_at_end(end)
+    builder.ret_void()
+    return str(code.module)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from xret.core.engine.batch import Batch
-from xret.core.engine.compiled.llvm_text import LANES
-from xret.core.engine.compiled.memory import SOURCE, TILE
+from xret.core.engine.compiled.memory import TILE
+from xret.core.engine.compiled.vectors import LANES
 from xret.core.terms import Array
 
 #: A thread keeps its working memory for the next batch, up to this many numbers. On a long record,
@@ -34,10 +34,8 @@ def working_memory(*sizes: int) -> list[Array]:
 
 def sources_of(series: Sequence[Array]) -> Array:
     assert all(each.dtype in (np.float32, np.float64) for each in series)
-    rows = [
-        (x.ctypes.data, x.itemsize, x.strides[0], x.strides[1] * (x.shape[1] > 1)) for x in series
-    ]
-    return np.array(rows, SOURCE)
+    steps = [(each.strides[0], each.strides[1] * (each.shape[1] > 1)) for each in series]
+    return np.c_[[(each.ctypes.data, each.itemsize) for each in series], steps].astype(np.int64)
 
 
 def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> Array:

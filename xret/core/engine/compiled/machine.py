@@ -17,71 +17,58 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 from llvmlite import binding as llvm
 
 from xret.core.engine import algebra, batch
-from xret.core.engine.compiled import kernels, llvm_text, memory, products
+from xret.core.engine.compiled import kernels, memory, products, vectors
 
 
-class Machine:
-    """Makes machine code for this processor. That code lives as long as this object does."""
-
-    def __init__(self) -> None:
-        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
-            raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        triple, (name, features) = llvm.get_process_triple(), _processor()
-        self.key = f"{llvmlite.__version__} {llvm.llvm_version_info} {triple} {name} {features}"
-        #: The rows and columns of products whose totals the processor can hold in its registers.
-        self.patch = products.PATCHES["+avx512f" in features]
-        target = llvm.Target.from_triple(triple)
-        self._target = target.create_target_machine(name, features, opt=1, jit=True)
-        self._context = llvm.create_context()  # numba may be using the global one in another thread
-        self._loader = llvm.create_mcjit_compiler(self._parsed(""), self._target)
-
-    def _parsed(self, text: str) -> Any:
-        return llvm.parse_assembly("\n".join([*llvm_text.DECLARATIONS, text]), self._context)
-
-    def compiled(self, text: str) -> bytes:
-        return self._target.emit_object(self._parsed(text))
-
-    def address(self, code: bytes, name: str) -> int:
-        self._loader.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._loader.finalize_object()
-        return self._loader.get_function_address(name)
+class Kernels(NamedTuple):
+    #: It releases the GIL, and checks nothing.
+    run: Callable[[int, int], None]
+    #: The rows and columns of products whose totals the processor can hold in its registers.
+    patch: tuple[int, int]
+    #: The code lives as long as these do.
+    owners: tuple[Any, ...]
 
 
 @cache
-def loaded_kernels() -> tuple[Callable[[int, int], None], Machine]:
-    """The kernels' `run`, which releases the GIL and checks nothing, and what keeps it alive."""
-    machine = Machine()
+def loaded_kernels() -> Kernels:
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        raise RuntimeError("NUMBA_DISABLE_JIT is set")
+    target, processor = target_machine()
+    context = llvm.create_context()  # numba may be using the global one in another thread
 
     def compiled() -> bytes:
         logging.getLogger("xret").info("Compiling for this processor, which happens only once.")
-        return machine.compiled(kernels.text())
+        return target.emit_object(llvm.parse_assembly(kernels.text(), context))
 
-    sources = (each.__loader__.get_data(each.__file__) for each in _WRITTEN_BY)
-    code = cached(b"\0".join([machine.key.encode(), *sources]), compiled)
-    address = machine.address(code, "run")
-    return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(address), machine
+    modules: list[Any] = [kernels, products, vectors, memory, batch, algebra]
+    sources = (each.__loader__.get_data(each.__file__) for each in modules)
+    versions = f"{llvmlite.__version__} {llvm.llvm_version_info} {processor}"
+    code = cached(b"\0".join([versions.encode(), *sources]), compiled)
+    loader = llvm.create_mcjit_compiler(llvm.parse_assembly("", context), target)
+    loader.add_object_file(llvm.ObjectFileRef.from_data(code))
+    loader.finalize_object()
+    run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2)(loader.get_function_address("run"))
+    return Kernels(run, products.PATCHES["+avx512f" in processor], (loader, context))
 
 
-_WRITTEN_BY: tuple[Any, ...] = (kernels, products, llvm_text, memory, batch, algebra)
-
-
-def _processor() -> tuple[str, str]:
-    """The name and the features to compile for, as numba's environment variables set them."""
-    name = os.environ.get("NUMBA_CPU_NAME", llvm.get_host_cpu_name())
-    features = os.environ.get("NUMBA_CPU_FEATURES", "" if name.lower() == "generic" else None)
+def target_machine() -> tuple[Any, str]:
+    """LLVM's model of the processor that numba's environment variables choose, and its name."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name = llvm.get_process_triple(), os.getenv("NUMBA_CPU_NAME", llvm.get_host_cpu_name())
+    features = os.getenv("NUMBA_CPU_FEATURES", "" if name.lower() == "generic" else None)
     if features is None:
         features = llvm.get_host_cpu_features().flatten()
-        if os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        if os.getenv("NUMBA_ENABLE_AVX") == "0":
             features = features.replace("+avx", "-avx")
-    return name, features
+    target = llvm.Target.from_triple(triple).create_target_machine(name, features, opt=1, jit=True)
+    return target, f"{triple} {name} {features}"
 
 
 def cache_folder() -> Path:

@@ -8,14 +8,13 @@ end of the present block's own *frame*, or of the *shelf* of the present samples
 An instruction is a row of int32: the number of a kernel, and then its operands.
 """
 
-from collections.abc import Iterator
 from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS
-from xret.core.engine.compiled.llvm_text import INTEGER, LANES, Function, Value
+from xret.core.engine.compiled.vectors import FLOAT64, INT32, INTEGER, LANES, Function, Value
 
 SLOT, WORD = 8 * LANES, 4
 
@@ -41,7 +40,7 @@ class State(IntEnum):
     TILES = auto()
     TILES_END = auto()
     ROWS = auto()  # `Batch.rows`, as rows of a copy
-    SOURCES = auto()  # a `SOURCE` for each series
+    SOURCES = auto()  # for each series: its address, and the bytes of a value, a row and a cell
     COPIES = auto()  # of the series, with a vector for each row
     FRAMES = auto()
     SHELVES = auto()
@@ -63,9 +62,6 @@ class State(IntEnum):
     UNPADDED = auto()  # the first of those samples, which all the lanes have
 
 
-#: Where a series is, and the bytes of one value, and from one row and one cell to the next.
-SOURCE = np.dtype([(name, "i8") for name in ("address", "itemsize", "row", "cell")])
-
 #: Eight estimates that run together.
 TILE = np.dtype(
     [
@@ -82,6 +78,10 @@ TILE = np.dtype(
 )
 
 
+def offset_in_tile(name: str) -> int:
+    return TILE.fields[name][1]  # type: ignore[index]
+
+
 class Row:
     """An instruction as its kernel sees it. The operands are taken in turn."""
 
@@ -93,7 +93,7 @@ class Row:
         return word(self.start + self.n_bytes)
 
     def address(self, place: Value, store: State) -> Value:
-        return place.compared("slt", 0).choose(self[store], self.work) + place
+        return place.compared("<", 0).choose(self[store], self.work) + place
 
     def slot(self) -> Value:
         return self.address(self.number(), State.FRAME)
@@ -105,6 +105,9 @@ class Row:
         """A place among the instructions."""
         return self[State.CODE] + self.number()
 
+    def constant(self) -> Value:
+        return self.code.joined([self.table().load(FLOAT64)] * LANES)
+
     def __getitem__(self, name: State) -> Value:
         return (self.work + 8 * name).load(INTEGER)
 
@@ -112,23 +115,12 @@ class Row:
         (self.work + 8 * name).store(value)
 
     def of_tile(self, name: str, index: Value | int = 0) -> Value:
-        return field(self[State.TILE], TILE, name, index)
+        return (self[State.TILE] + offset_in_tile(name) + index * 8).load(INTEGER)
 
     def samples(self, at_once: int = 1, carried: Any = ()) -> Any:
         """A loop over the strip, whose counter is in bytes."""
         return self.code.loop(0, self[State.COUNT] * SLOT, at_once * SLOT, carried)
 
-    def either_way(self) -> Iterator[bool]:
-        """The code for lanes that have the same samples, and then for lanes that differ."""
-        is_alike = self.of_tile("is_alike")
-        for alike in (True, False):
-            with self.code.when(is_alike.compared("ne" if alike else "eq", 0)):
-                yield alike
-
 
 def word(address: Value) -> Value:
-    return address.load("i32").converted("sext", INTEGER)
-
-
-def field(record: Value, dtype: Any, name: str, index: Value | int = 0) -> Value:
-    return (record + dtype.fields[name][1] + index * 8).load(INTEGER)
+    return address.load(INT32).converted("sext", INTEGER)

@@ -1,69 +1,59 @@
 """The kernels that do most of the arithmetic. Each keeps a patch of m × n totals in registers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from itertools import product
 
 from xret.core.engine.algebra import NEGLIGIBLE
-from xret.core.engine.compiled.llvm_text import BITS, Value
 from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, ZEROS, Row, State, word
+from xret.core.engine.compiled.vectors import BITS, Value
 
 #: The largest patch for a processor of 16 registers, and for one with AVX-512.
 PATCHES = (2, 3), (4, 4)
 
 
-def _plus_products(totals: Sequence[Value], left: list[Value], right: list[Value]) -> list[Value]:
+def _plus_products(totals: list[Value], left: list[Value], right: list[Value]) -> list[Value]:
     return [total + a * b for total, (a, b) in zip(totals, product(left, right), strict=True)]
-
-
-def _samples_at_once(n_totals: int) -> int:
-    """An addition must wait for the last one to its total, so a small patch takes more samples."""
-    return AT_ONCE if n_totals in (1, 4) else 2
 
 
 def _sums(m: int, n: int, row: Row) -> None:
     """Add up the products of some strips. A total that is in no frame runs through all blocks."""
-    totals = [row.number() for _ in range(m * n)]
-    for place in totals:
-        row.address(place, State.FRAME).prefetch()
+    code, totals = row.code, [row.number() for _ in range(m * n)]
     left, right = ([row.strip() for _ in range(size)] for size in (m, n))
     first, end = row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
-    with row.code.when(first.compared("slt", end)), row.code.loop(first, end, SLOT) as loop:
+    with code.when(first.compared("<", end)), code.loop(first, end, SLOT) as loop:
         is_sample = (row[State.SHELF] + IS_SAMPLE + loop.counter).load(BITS)
         for padded in (each + loop.counter for each in left + right):
             padded.store(padded.load(BITS) & is_sample)
-    at_once = _samples_at_once(m * n) if m * n < 4 else 1
-    with row.samples(at_once, [row.code.everywhere(0)] * (m * n * at_once)) as loop:
-        for k in range(at_once):
+    # An addition must wait for the last one to its total, so a small patch keeps several of each.
+    copies = {1: AT_ONCE, 2: 2, 3: 2}.get(m * n, 1)
+    with row.samples(copies, [0.0] * (m * n * copies)) as loop:
+        for k in range(copies):
             sides = ([(x + loop.counter + k * SLOT).load() for x in side] for side in (left, right))
-            loop.carried[k::at_once] = _plus_products(loop.carried[k::at_once], *sides)
+            loop.carried[k::copies] = _plus_products(loop.carried[k::copies], *sides)
     position, block = row[State.POSITION], row[State.BLOCK]
     for k, place in enumerate(totals):
-        is_new = place.compared("slt", 0).choose(position, position + block).compared("eq", 0)
+        is_new = place.compared("<", 0).choose(position, position + block).compared("==", 0)
         total = row.address(place, State.FRAME)
         earlier = is_new.choose(row.work + ZEROS, total).load()
-        total.store(sum(loop.carried[k * at_once : (k + 1) * at_once], earlier))
+        total.store(sum(loop.carried[k * copies : (k + 1) * copies], earlier))
 
 
-def _dots(m: int, n: int, n_in_strips: int, row: Row) -> None:
-    """The dot products of some lists. Those of no side, the left or both are lists of strips."""
-    results = [row.strip() if n_in_strips else row.slot() for _ in range(m * n)]
-    tables = [row.table() for _ in range(m + n)]
-    code, first, end = row.code, row.number(), row.number()
-    at_once = _samples_at_once(n) if n_in_strips else 1
-    with row.samples(at_once) if n_in_strips else nullcontext() as samples:
+def _dots(m: int, n: int, n_of_strips: int, row: Row) -> None:
+    """The dot products of m lists with n lists. So many of the first lists hold strips."""
+    results = [row.strip() if n_of_strips else row.slot() for _ in range(m * n)]
+    tables, first, end = [row.table() for _ in range(m + n)], row.number(), row.number()
+    at_once = AT_ONCE if n in (1, 4) else 2
+    with row.samples(at_once) if n_of_strips else nullcontext() as samples:
         here = [samples.counter + k * SLOT for k in range(at_once)] if samples else [0]
-        with code.loop(first, end, WORD, [code.everywhere(0)] * (m * n * at_once)) as loop:
+        with row.code.loop(first, end, WORD, [0.0] * (m * n * len(here))) as loop:
             places = [word(each + loop.counter) for each in tables]
-            strips = [row.address(each, State.SHELF) for each in places[:n_in_strips]]
-            places = strips + [row.work + each for each in places[n_in_strips:]]
-            left = [(each + sample).load() for each in places[:m] for sample in here]
-            if n_in_strips == 2:
-                pairs = zip(loop.carried, left, here, strict=True)
-                loop.carried = [total + x * (places[1] + k).load() for total, x, k in pairs]
-            else:
-                loop.carried = _plus_products(loop.carried, left, [x.load() for x in places[m:]])
+            lists = [row.address(each, State.SHELF) for each in places[:n_of_strips]]
+            lists += [row.work + each for each in places[n_of_strips:]]
+            for k, (sample, left, right) in enumerate(product(here, lists[:m], lists[m:])):
+                other = right + sample if n_of_strips == 2 else right
+                loop.carried[k] += (left + sample).load() * other.load()
         for total, (sample, place) in zip(loop.carried, product(here, results), strict=True):
             (place + sample).store(total)
 
@@ -77,44 +67,41 @@ def _whitener(m: int, n: int, row: Row) -> None:
     """
     code, matrix, entries = row.code, row.slot(), row.table()
     height, width = row.number(), row.number()
-    zero, one = code.everywhere(0), code.everywhere(1)
 
     def at(i: Value | int, j: Value | int) -> Value:
         return matrix + (width * i + j) * SLOT
 
-    with code.loop(0, height * width, 1) as loop:
+    def eliminated(i: Value) -> list[Value]:
+        """A row's entries in those of the columns whose pivots are known."""
+        found: list[Value] = []
+        for j, (weights, gain) in zip(columns, pivots, strict=False):
+            found.append(_less_products(at(i, j).load(), found, weights) * gain)
+        return found
+
+    with code.loop(0, height * width) as loop:
         at(0, loop.counter).store((row.work + word(entries + loop.counter * WORD)).load())
     with code.loop(0, width, m) as panel:
         start, columns = panel.counter, [panel.counter + k for k in range(m)]
         diagonal = [at(j, j).load() for j in columns]
         # Take the earlier columns out of these. The identity's rows start with zeros.
-        with code.when(start.compared("sgt", 0)), code.loop(0, height, n) as band:
+        with code.when(start.compared(">", 0)), code.loop(0, height, n) as band:
             rows = [band.counter + k for k in range(n)]
-            first = rows[-1].compared("slt", start).choose(rows[0], 0)
-            with code.loop(first, start, 1, [zero] * (m * n)) as loop:
+            first = rows[-1].compared("<", start).choose(rows[0], 0)
+            with code.loop(first, start, carried=[0.0] * (m * n)) as loop:
                 sides = ([at(i, loop.counter).load() for i in side] for side in (columns, rows))
                 loop.carried = _plus_products(loop.carried, *sides)
             for total, (j, i) in zip(loop.carried, product(columns, rows), strict=True):
                 at(i, j).store(at(i, j).load() - total)
         # Then take each of them out of the later ones.
-        factor: list[list[Value]] = []
-        gains: list[Value] = []
-
-        def eliminated(i: Value) -> list[Value]:
-            found: list[Value] = []
-            for j, weights, gain in zip(columns, factor, gains, strict=False):
-                found.append(_less_products(at(i, j).load(), found, weights) * gain)
-            return found
-
+        pivots: list[tuple[list[Value], Value]] = []
         for j, size in zip(columns, diagonal, strict=True):
-            factor.append(own := eliminated(j))
-            pivot = _less_products(at(j, j).load(), own, own)
-            is_kept = pivot.compared("ogt", size * code.everywhere(NEGLIGIBLE))
-            gains.append(is_kept.choose(one / pivot.through("sqrt"), pivot - pivot))
-            with code.loop(0, start + m, 1) as loop:
-                at(j, loop.counter).store(zero)
-            at(j, j).store(one)
-        with code.loop(0, height, 1) as loop:
+            pivot = _less_products(at(j, j).load(), own := eliminated(j), own)
+            gain = code.emit("fdiv", 1.0, pivot.through("sqrt"))
+            pivots.append((own, pivot.compared(">", size * NEGLIGIBLE).choose(gain, pivot - pivot)))
+            with code.loop(0, start + m) as loop:
+                at(j, loop.counter).store(0.0)
+            at(j, j).store(1.0)
+        with code.loop(0, height) as loop:
             for j, value in zip(columns, eliminated(loop.counter), strict=True):
                 at(loop.counter, j).store(value)
 
@@ -125,12 +112,12 @@ def _less_products(value: Value, left: list[Value], right: list[Value]) -> Value
     return value
 
 
-_SIZES = range(1, max(PATCHES[-1]) + 1)
+_SHAPES = list(product(range(1, 5), repeat=2))
 
-PRODUCT_KERNELS: dict[str, Callable[[Row], None]] = {
-    **{f"sums_{m}x{n}": partial(_sums, m, n) for m, n in product(_SIZES, _SIZES)},
-    **{f"dots_{m}x{n}_0": partial(_dots, m, n, 0) for m, n in product(_SIZES, _SIZES)},
-    **{f"dots_1x{n}_1": partial(_dots, 1, n, 1) for n in _SIZES},
+KERNELS: dict[str, Callable[[Row], None]] = {
+    **{f"sums_{m}x{n}": partial(_sums, m, n) for m, n in _SHAPES},
+    **{f"dots_{m}x{n}_0": partial(_dots, m, n, 0) for m, n in _SHAPES},
+    **{f"dots_1x{n}_1": partial(_dots, 1, n, 1) for n in range(1, 5)},
     "dots_1x1_2": partial(_dots, 1, 1, 2),
     **{f"whitener_{m}x{n}": partial(_whitener, m, n) for m, n in PATCHES},
 }

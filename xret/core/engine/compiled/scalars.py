@@ -4,6 +4,7 @@ Here the waste of array code goes: unused elements, zeros and ones, the second h
 matrix, and sums that are the same product in another order, such as x·xy and x²·y.
 """
 
+import math
 from collections.abc import Callable, Collection
 from functools import partial, reduce
 from itertools import count
@@ -12,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from xret.core.engine.algebra import along_last_axis
 from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.terms import Array
 
@@ -120,7 +120,7 @@ class Scalars:
             extreme = partial(_each, partial(self._apply, detail[0]))
             return reduce(extreme, np.moveaxis(inputs[0][None], detail[1] + 1, 0))[0, ...]
         if operation == "einsum":
-            return self._dots(*along_last_axis(inputs, detail))
+            return self._dots(*_along_last_axis(inputs, detail))
         if operation == "block_sums":
             add_up = partial(self._block_sum, next(_serials))
             return _each(add_up, inputs[0][..., None], inputs[1][..., None, :])
@@ -222,3 +222,18 @@ class Scalars:
 
 def _each(function: Callable[..., Scalar], *arrays: Any) -> Array:
     return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
+
+
+def _along_last_axis(inputs: list[Array], labels: tuple[str, str, str]) -> list[Array]:
+    """The two operands of an einsum, with the result's axes and then one for all that it sums."""
+    order, n_kept = list(dict.fromkeys(labels[2] + labels[0] + labels[1])), len(labels[2])
+    aligned = []
+    for values, own in zip(inputs, labels, strict=False):
+        axes = [own.index(label) for label in order if label in own]
+        aligned.append(
+            values.transpose(axes)[tuple(slice(None) if x in own else None for x in order)]
+        )
+    if (summed := aligned[0].shape[n_kept:]) != aligned[1].shape[n_kept:]:
+        summed = np.broadcast_shapes(summed, aligned[1].shape[n_kept:])
+        aligned = [np.broadcast_to(each, each.shape[:n_kept] + summed) for each in aligned]
+    return [each.reshape(*each.shape[:n_kept], math.prod(summed)) for each in aligned]

@@ -7,10 +7,10 @@ import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
 from xret.core.engine.compiled.layout import into_tiles, sources_of, tiles_of, working_memory
-from xret.core.engine.compiled.llvm_text import LANES
 from xret.core.engine.compiled.machine import loaded_kernels
 from xret.core.engine.compiled.memory import AT_ONCE, FIRST_FREE, SLOT, STRIP, State
 from xret.core.engine.compiled.scalars import OWN, Scalars
+from xret.core.engine.compiled.vectors import LANES
 from xret.core.engine.compiled.writer import Code
 from xret.core.engine.numpy_engine import SampleValues, Values, is_per_sample
 from xret.core.engine.quantity import Kind, Quantity, ancestors
@@ -64,8 +64,7 @@ class Stage:
             ):
                 if is_wanted:
                     gifts.append(scalars.of_kind(each.kind, OWN, "give", (x,), place))
-        self._run, machine = loaded_kernels()
-        self._code = Code(gifts, machine.patch)
+        self._code = Code(gifts, loaded_kernels().patch)
         self._samples = SampleValues(self._given)
         self.needs = self._inputs + self._samples.needs
 
@@ -111,7 +110,7 @@ class Stage:
         }
         for name, each in state.items():
             work.view(np.int64)[name] = each.ctypes.data if isinstance(each, np.ndarray) else each
-        self._run(work.ctypes.data, code.words.ctypes.data + code.start)
+        loaded_kernels().run(work.ctypes.data, code.words.ctypes.data + code.start)
 
         # A spare lane has the last column, and so sorts after all the estimates.
         in_order = np.argsort(columns, axis=None)[: len(batch)]

@@ -15,9 +15,9 @@ from xret.core.engine.compiled.memory import (
     IS_SAMPLE,
     SLOT,
     STRIP_BYTES,
-    TILE,
     WORD,
     ZEROS,
+    offset_in_tile,
 )
 from xret.core.engine.compiled.scalars import BLOCK, OWN, SAMPLE, ZERO, Scalar, by_serial
 from xret.core.engine.compiled.segments import ACROSS_BLOCKS, segments
@@ -69,6 +69,9 @@ class Code:
         self._words += entries
         return (len(self._words) - len(entries)) * WORD
 
+    def _constant(self, value: float) -> int:
+        return self._table(np.array([value], float).view(np.int32).tolist())
+
     @contextmanager
     def _within(self, kernel: str, *operands: int) -> Iterator[None]:
         outer, self._body = self._body, []
@@ -77,7 +80,7 @@ class Code:
         self._add(kernel, *operands, start)
 
     def _if_tile(self, condition: str) -> Any:
-        return self._within("if_tile", TILE.fields[condition][1])  # type: ignore[index]
+        return self._within("if_tile", offset_in_tile(condition))
 
     def _new(self, n_bytes: int = SLOT) -> int:
         self.work_size += n_bytes
@@ -90,7 +93,8 @@ class Code:
                 self._add("copy_series", len(self.copies), series - CLOCK)
                 self.copies[series,] = len(self.copies)
             if len(shifts) > 1:
-                settings = least, self._table([each * SLOT for each in shifts]), len(shifts)
+                constants = self._constant(least), self._constant(1 / len(shifts))
+                settings = *constants, self._table([each * SLOT for each in shifts]), len(shifts)
                 self._add("average_series", len(self.copies), self.copies[series,], *settings)
                 self.copies[series, least, *shifts] = len(self.copies)
 
@@ -196,7 +200,7 @@ class Code:
 
     def _settings(self, scalar: Scalar) -> list[int]:
         if scalar.operation == "constant":
-            return [self._table(np.array([scalar.detail]).view(np.int32).tolist())]
+            return [self._constant(scalar.detail)]
         if scalar.operation == "previous":
             return [self._new()]
         series, _, shift, *more = scalar.detail
