@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from xret.core.continuous import regular, uneven
 from xret.core.engine.batch import Batch
 from xret.core.engine.batching import Batcher
 from xret.core.engine.program import Program
+from xret.core.engine.quantity import ancestors, as_quantity
 from xret.core.engine.timeline import Timeline
 from xret.core.flags import FATAL, Flag
 from xret.core.plan import Plan
@@ -47,6 +48,12 @@ class Formulas:
     #: The leading axes of each variable of the result, and the size of each axis.
     axes: dict[str, tuple[str, ...]]
     sizes: dict[str, int]
+
+    @cached_property
+    def count(self) -> int:
+        """The single numbers that are computed."""
+        quantities = ancestors(map(as_quantity, self.values.values()))
+        return sum(x.size for x in quantities if x.operation not in ("rearrange", "constant"))
 
 
 @lru_cache(maxsize=16)

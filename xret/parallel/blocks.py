@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xret.core.engine.program import count_numbers
 from xret.core.engine.timeline import Timeline
 from xret.core.estimate import Compiled, dtype_of, estimate, formulas
 from xret.core.plan import Plan
@@ -164,6 +163,6 @@ def _engine(
     repays = is_long and estimates >= _FEWEST_COMPILED and values <= _MOST_VALUES
     if engine == "numpy" or plan.times or not (repays or engine == "numba"):
         return None
-    if count_numbers(formulas(plan).values) > _MOST_NUMBERS:
+    if formulas(plan).count > _MOST_NUMBERS:
         return None
     return Compiled(shared)

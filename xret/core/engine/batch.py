@@ -22,12 +22,6 @@ class Reads(NamedTuple):
     shifts: Array
     least: int = 1
 
-    @property
-    def table(self) -> Array:
-        """A row for each mean: the series, the least count, and the shifts."""
-        shifts = self.shifts.reshape(-1, self.shifts.shape[-1])
-        return np.c_[self.series.ravel(), np.full(len(shifts), self.least), shifts]
-
 
 @dataclass(frozen=True)
 class Batch:

@@ -71,12 +71,6 @@ class Program:
         }
 
 
-def count_numbers(outputs: Mapping[str, Any]) -> int:
-    """The single numbers that are computed. Compiled code has an instruction for each."""
-    quantities = ancestors(map(as_quantity, outputs.values()))
-    return sum(each.size for each in quantities if each.operation not in ("rearrange", "constant"))
-
-
 def _numbers(quantity: Quantity) -> int:
     return quantity.size * (BLOCKS if quantity.kind is Kind.BLOCK else 1)
 

@@ -1,14 +1,15 @@
-"""From a segment's scalars to calls of the kernels, in an order that suits the processor's cache."""
+"""From a segment's scalars to calls of the kernels, in an order that suits the caches."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from operator import attrgetter, or_
-from typing import Any, NamedTuple
+from operator import and_, or_
+from typing import NamedTuple
 
 import numpy as np
 
-from xret.core.engine.compiled.memory import SLOT, WORD
+from xret.core.engine.compiled.kernels import ARITHMETIC
+from xret.core.engine.compiled.memory import SLOT, WORD, as_words
 from xret.core.engine.compiled.scalars import SAMPLE, ZERO, Scalar
 from xret.core.engine.compiled.segments import Segment
 
@@ -22,7 +23,7 @@ class Call(NamedTuple):
     kernel: str
     results: Sequence[Scalar]
     inputs: Sequence[Scalar]
-    settings: Sequence[Any] = ()
+    settings: Sequence[int] = ()
 
 
 def calls_of(segment: Segment, patch: tuple[int, int]) -> list[Call]:
@@ -35,66 +36,58 @@ def calls_of(segment: Segment, patch: tuple[int, int]) -> list[Call]:
     for scalar in segment.scalars:
         operation, inputs, detail = scalar.operation, scalar.inputs, scalar.detail
         if operation in ("dots", "sums"):
-            if scalar is bundles[detail][-1]:
-                calls += _in_patches(bundles[detail], patch)
+            calls += _products(bundles[detail], patch) if scalar is bundles[detail][-1] else []
         elif operation == "whitener":
             calls.append(_whitener(scalar, *patch))
-        elif scalar.kind is SAMPLE and inputs and operation != "previous":
+        elif operation == "constant":
+            calls.append(Call(operation, [scalar], (), as_words(detail)))
+        elif operation == "previous":
+            calls.append(Call(operation, [scalar, Scalar("carry", ())], inputs))
+        elif scalar.kind is SAMPLE and operation in ARITHMETIC:
             strides = [SLOT * (each.kind is SAMPLE) for each in inputs]
             calls.append(Call(f"{operation}_strips", [scalar], inputs, strides))
-        elif operation != "entry":
-            calls.append(
-                Call(operation, [scalar], inputs, detail if isinstance(detail, tuple) else ())
-            )
+        else:
+            calls.append(Call(operation, [scalar], inputs, detail or ()))
     return list(_eagerly(calls)) if segment.loop is SAMPLE else calls
 
 
-def _in_patches(products: list[Scalar], patch: tuple[int, int]) -> Iterator[Call]:
-    """In a patch of rows and columns, each value that is loaded serves several products."""
+def _products(bundle: list[Scalar], patch: tuple[int, int]) -> list[Call]:
+    if bundle[0].operation == "sums":
+        return [Call(f"sums_{len(a)}x{len(b)}", x, a + b) for a, b, x in _patches(bundle, *patch)]
+    calls = []
+    for n_of_strips, size in enumerate([patch, (1, patch[1]), (1, 1)]):
+        own = [x for x in bundle if [each.kind for each in x.inputs].count(SAMPLE) == n_of_strips]
+        for left, right, results in _patches(own, *size):
+            # Where all the lists on either side have zeros, those are passed over.
+            bits = and_(*(reduce(or_, [each.detail for each in side]) for side in (left, right)))
+            lists, first, end = left + right, (bits & -bits).bit_length() - 1, bits.bit_length()
+            if n_of_strips and bits.bit_count() < end - first:  # That is worth lists of its own.
+                used = [k for k in range(first, end) if bits >> k & 1]
+                lists = [Scalar("list", tuple([each.inputs[k] for k in used])) for each in lists]
+                first, end = 0, len(used)
+            kernel = f"dots_{len(left)}x{len(right)}_{n_of_strips}"
+            calls.append(Call(kernel, results, lists, (first * WORD, end * WORD)))
+    return calls
+
+
+def _patches(products: list[Scalar], m: int, n: int) -> Iterator[tuple[list[Scalar], ...]]:
+    """Up to m rows, n columns, and their results. Each value that is loaded serves several."""
     table: dict[Scalar, dict[Scalar, Scalar]] = defaultdict(dict)
     for each in products:
         table[each.inputs[0]][each.inputs[1]] = each
     # A band is a run of rows, each of which shares a column with the one before.
     bands: list[list[Scalar]] = []
-    is_sums = products[0].operation == "sums"
     for row, own in table.items():
-        is_apart = not bands or table[bands[-1][-1]].keys().isdisjoint(own)
-        is_strips = not is_sums and SAMPLE in (
-            row.kind,
-            *(x.kind for x in bands[-1:] and bands[-1]),
-        )
-        if is_apart or is_strips or len(bands[-1]) == patch[0]:
+        if not bands or len(bands[-1]) == m or table[bands[-1][-1]].keys().isdisjoint(own):
             bands.append([])
         bands[-1].append(row)
     for band in bands:
         met = list({column: None for row in band for column in table[row]})
-        is_inner = not is_sums and any(each.kind is SAMPLE for each in met)
-        n_parts = len(met) if is_inner else -(-len(met) // patch[1])
+        n_parts = -(-len(met) // n)
         for k in range(n_parts):
-            right = met[k * len(met) // n_parts : (k + 1) * len(met) // n_parts]
-            left = [row for row in band if not table[row].keys().isdisjoint(right)]
-            results = [table[row].get(column, UNNEEDED) for row in left for column in right]
-            shape = f"{len(left)}x{len(right)}"
-            if is_sums:
-                yield Call(f"sums_{shape}", results, left + right)
-                continue
-            yield _dots(results, left, right)
-
-
-def _dots(results: list[Scalar], left: list[Scalar], right: list[Scalar]) -> Call:
-    """Where all the lists on either side have zeros, those are passed over."""
-    bits = reduce(or_, map(_bits, left)) & reduce(or_, map(_bits, right))
-    lists, n_in_strips = left + right, (left[0].kind is SAMPLE) + (right[0].kind is SAMPLE)
-    first, end = (bits & -bits).bit_length() - 1, bits.bit_length()
-    if n_in_strips and bits.bit_count() < end - first:  # That is worth lists of their own.
-        used = [k for k in range(first, end) if bits >> k & 1]
-        lists = [Scalar("list", tuple([each.inputs[k] for k in used])) for each in lists]
-        first, end = 0, len(used)
-    kernel = f"dots_{len(left)}x{len(right)}_{n_in_strips}"
-    return Call(kernel, results, lists, (first * WORD, end * WORD))
-
-
-_bits = attrgetter("detail")
+            columns = met[k * len(met) // n_parts : (k + 1) * len(met) // n_parts]
+            rows = [row for row in band if not table[row].keys().isdisjoint(columns)]
+            yield rows, columns, [table[i].get(j, UNNEEDED) for i in rows for j in columns]
 
 
 def _whitener(whole: Scalar, m: int, n: int) -> Call:
@@ -105,8 +98,9 @@ def _whitener(whole: Scalar, m: int, n: int) -> Call:
     matrix, results = np.full((height, width), ZERO), np.full((height, width), UNNEEDED)
     row, column = np.tril_indices(size)
     matrix[row, column], results[column, row] = whole.inputs, whole.detail[row, column]
-    inputs = [Scalar("list", tuple(matrix.flat))]
-    return Call(f"whitener_{m}x{n}", list(results.flat), inputs, (height, width))
+    return Call(
+        f"whitener_{m}x{n}", [*results.flat], [Scalar("list", (*matrix.flat,))], matrix.shape
+    )
 
 
 def _eagerly(calls: list[Call]) -> Iterator[Call]:
@@ -114,10 +108,8 @@ def _eagerly(calls: list[Call]) -> Iterator[Call]:
     made = {each for call in calls for each in call.results}
     users, waiting = defaultdict(list), []
     for k, call in enumerate(calls):
-        inputs = [
-            x for each in call.inputs for x in (each.inputs if each.operation == "list" else [each])
-        ]
-        waiting.append(len(needed := made.intersection(inputs)))
+        entries = [x for each in call.inputs if each.operation == "list" for x in each.inputs]
+        waiting.append(len(needed := made.intersection([*call.inputs, *entries])))
         for each in needed:
             users[each].append(k)
     ready = [k for k in reversed(range(len(calls))) if not waiting[k]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled import memory, products, vectors
-from xret.core.engine.compiled.memory import AT_ONCE, SLOT, WORD, Row, State, word
+from xret.core.engine.compiled.memory import AT_ONCE, SLOT, WORD, Row, word
 from xret.core.engine.compiled.vectors import FLOAT64, INTEGER, LANES, Loop, Value
 
 # Arithmetic, on slots and on strips
@@ -70,23 +70,24 @@ def _on_strips(n_inputs: int, function: Callable[..., Value], row: Row) -> None:
             loop.carried = [x + step for x, step in zip(loop.carried, steps, strict=True)]
 
 
-# From the series to the strips
+# From the series to the strips. A copy's own slot holds nothing, and only orders the calls.
 
 
 def _first_row(row: Row) -> Value:
     """That of a series' copy, by its number."""
-    return row[State.COPIES] + row.number() * row[State.COPY_BYTES] + row[State.MARGIN]
+    return row["copies"] + row.number() * row["copy_bytes"] + row["margin_bytes"]
 
 
 def _copy_series(row: Row) -> None:
     """Copy the columns of the tile's cells, so that each row is one vector."""
-    code, copy, length = row.code, _first_row(row), row[State.LENGTH]
-    source = row[State.SOURCES] + row.number() * 32
+    code, _, copy, length = row.code, row.slot(), _first_row(row), row["length"]
+    source = row["sources"] + row.number() * 32
     address, itemsize, step, to_next_cell = ((source + 8 * k).load(INTEGER) for k in range(4))
     starts = [address + row.of_tile("cells", k) * to_next_cell for k in range(LANES)]
     for size, number in ((4, vectors.FLOAT32), (8, FLOAT64)):
-        with code.when(itemsize.compared("==", size)), code.loop(0, row[State.MEMBERS]) as member:
-            first = copy + member.counter * (length * SLOT + row[State.MARGIN])
+        is_due = (itemsize * row.of_tile("has_new_cells")).compared("==", size)
+        with code.when(is_due), code.loop(0, row["members"]) as member:
+            first = copy + member.counter * (length * SLOT + row["margin_bytes"])
             with code.loop(0, length) as loop:
                 down = (member.counter * length + loop.counter) * step
                 values = code.joined([(each + down).load(number) for each in starts])
@@ -94,14 +95,19 @@ def _copy_series(row: Row) -> None:
 
 
 def _average_series(row: Row) -> None:
-    """Make one copy from another, as `Reads` says. The shifts are in a table."""
-    code, result, source = row.code, _first_row(row), _first_row(row)
-    least, share, shifts, count = row.constant(), row.constant(), row.table(), row.number()
+    """Make one copy from another, as `Reads` says. The last operands are the shifts."""
+    code, _, _, result, source = row.code, row.slot(), row.slot(), _first_row(row), _first_row(row)
+    least, share, count = row.constant(), row.constant(), row.number()
+    shifts, row.n_bytes = row.start + (row.n_bytes + WORD), count * WORD + row.n_bytes
+    is_due, end = (
+        row.of_tile("has_new_cells").compared("!=", 0),
+        row["copy_bytes"] - row["margin_bytes"],
+    )
 
     def value(loop: Loop) -> Value:
-        return (source + here.counter + word(shifts + loop.counter * WORD)).load()
+        return (source + here.counter + word(shifts + loop.counter * WORD) * SLOT).load()
 
-    with code.loop(0, row[State.COPY_BYTES] - row[State.MARGIN], SLOT) as here:
+    with code.when(is_due), code.loop(0, end, SLOT) as here:
         # Mostly nothing is missing, and then the plain sum will do.
         with code.loop(0, count, carried=[0.0]) as loop:
             loop.carried[0] += value(loop)
@@ -116,11 +122,11 @@ def _average_series(row: Row) -> None:
 
 def _deal(row: Row) -> None:
     """Fill in `PLACES` and `IS_SAMPLE`. Padding repeats the first sample, as in `Batch`."""
-    rows, shelf, block = row[State.ROWS], row[State.SHELF], row[State.BLOCK] * LANES
+    rows, shelf, block = row["rows"], row["shelf"], row["block"] * LANES
     with row.code.loop(0, LANES) as lanes:
         lane = lanes.counter
         first, start, end = (row.of_tile("edges", lane + k) for k in (0, block, block + LANES))
-        with row.samples(carried=[start + row[State.POSITION]]) as loop:
+        with row.samples(carried=[start + row["position"]]) as loop:
             (rank,), here = loop.carried, shelf + loop.counter + lane * 8
             is_sample = rank.compared("<", end)
             found = (rows + is_sample.choose(rank, first) * 8).load(INTEGER)
@@ -130,9 +136,14 @@ def _deal(row: Row) -> None:
 
 
 def _read(row: Row) -> None:
-    """A series' copy, so many bytes on from each sample. Lanes that are alike are read as one."""
-    code, result, start = row.code, row.strip(), _first_row(row) + row.number()
-    places, is_alike = row[State.SHELF] + memory.PLACES, row.of_tile("is_alike")
+    """A series' copy, so many rows on from each sample. Lanes that are alike are read as one."""
+    code, result, _, start = (
+        row.code,
+        row.strip(),
+        row.slot(),
+        _first_row(row) + row.number() * SLOT,
+    )
+    places, is_alike = row["shelf"] + memory.PLACES, row.of_tile("is_alike")
     for alike in (True, False):
         with code.when(is_alike.compared("==", alike)), row.samples(AT_ONCE) as loop:
             for sample in (loop.counter + k * SLOT for k in range(AT_ONCE)):
@@ -142,16 +153,16 @@ def _read(row: Row) -> None:
 
 
 def _given(row: Row) -> None:
-    strip, block = row.strip(), row.number() * BLOCKS + row[State.BLOCK]
-    start = row.of_tile("given") + (block * row[State.BLOCK_LENGTH] + row[State.POSITION]) * SLOT
+    strip, block, _ = row.strip(), row.number() * BLOCKS + row["block"], row.number()
+    start = row.of_tile("given") + (block * row["block_length"] + row["position"]) * SLOT
     with row.samples() as loop:
         (strip + loop.counter).store((start + loop.counter).load())
 
 
 def _previous(row: Row) -> None:
     """A strip one sample back. A slot carries its last value over to the next strip."""
-    result, source, carry = row.strip(), row.strip(), row.slot()
-    first = row[State.POSITION].compared("==", 0).choose(0.0, carry.load())
+    result, carry, source = row.strip(), row.slot(), row.strip()
+    first = row["position"].compared("==", 0).choose(0.0, carry.load())
     with row.samples(carried=[first]) as loop:
         (result + loop.counter).store(loop.carried[0])
         loop.carried = [(source + loop.counter).load()]
@@ -162,8 +173,8 @@ def _previous(row: Row) -> None:
 
 
 def _in_each_frame(row: Row) -> list[Value]:
-    first = row[State.FRAMES] + row[State.FRAME_BYTES] + row.number()
-    return list(accumulate([row[State.FRAME_BYTES]] * (BLOCKS - 1), initial=first))
+    first = row["frames"] + row["frame_bytes"] + row.number()
+    return list(accumulate([row["frame_bytes"]] * (BLOCKS - 1), initial=first))
 
 
 def _all_blocks(row: Row) -> None:
@@ -182,7 +193,7 @@ def _other_blocks(row: Row) -> None:
 
 def _outside(row: Row, name: str) -> Value:
     """One of the slots that a tile takes or gives. A value may have one for each block."""
-    return row.of_tile(name) + (row.number() + row.number() * row[State.BLOCK]) * SLOT
+    return row.of_tile(name) + (row.number() + row.number() * row["block"]) * SLOT
 
 
 def _give(row: Row) -> None:
@@ -198,38 +209,38 @@ def _run_body(row: Row) -> None:
 
 
 def _each_tile(row: Row) -> None:
-    with row.code.loop(row[State.TILES], row[State.TILES_END], memory.TILE.itemsize) as loop:
-        row[State.TILE] = loop.counter
+    with row.code.loop(row["tiles"], row["last_tile"] + 1, memory.TILE.itemsize) as loop:
+        row["tile"] = loop.counter
         _run_body(row)
 
 
-def _if_tile(row: Row) -> None:
-    with row.code.when((row[State.TILE] + row.number()).load(INTEGER).compared("!=", 0)):
+def _if_new_samples(row: Row) -> None:
+    with row.code.when(row.of_tile("has_new_samples").compared("!=", 0)):
         _run_body(row)
 
 
 def _each_block(row: Row) -> None:
-    row[State.SHELF] = row[State.SHELVES]
+    row["shelf"] = row["shelves"]
     with row.code.loop(0, BLOCKS) as loop:
-        row[State.BLOCK] = loop.counter
-        row[State.FRAME] = row[State.FRAMES] + (loop.counter + 1) * row[State.FRAME_BYTES]
+        row["block"] = loop.counter
+        row["frame"] = row["frames"] + (loop.counter + 1) * row["frame_bytes"]
         _run_body(row)
 
 
 def _each_strip(row: Row) -> None:
     """Even an empty block has one, of padding alone."""
-    shortest, longest = (row.of_tile(name, row[State.BLOCK]) for name in ("shortest", "longest"))
-    with row.code.loop(0, longest, most := row[State.STRIP_LENGTH]) as loop:
+    shortest, longest = (row.of_tile(name, row["block"]) for name in ("shortest", "longest"))
+    with row.code.loop(0, longest, most := row["strip_length"]) as loop:
         unpadded, left = shortest - loop.counter, longest - loop.counter
-        row[State.SHELF] += row[State.SHELF_BYTES]
-        row[State.POSITION] = loop.counter
-        row[State.COUNT] = left.compared("<", most).choose((left + (AT_ONCE - 1)) & -AT_ONCE, most)
-        row[State.UNPADDED] = unpadded.compared("<", 0).choose(0, unpadded)
+        row["shelf"] += row["shelf_bytes"]
+        row["position"] = loop.counter
+        row["count"] = left.compared("<", most).choose((left + (AT_ONCE - 1)) & -AT_ONCE, most)
+        row["unpadded"] = unpadded.compared("<", 0).choose(0, unpadded)
         _run_body(row)
 
 
 _BY_OWN_NAME = [_copy_series, _average_series, _deal, _read, _given, _previous, _all_blocks]
-_BY_OWN_NAME += [_other_blocks, _give, _each_tile, _if_tile, _each_block, _each_strip]
+_BY_OWN_NAME += [_other_blocks, _give, _each_tile, _if_new_samples, _each_block, _each_strip]
 
 KERNELS: dict[str, Callable[[Row], None]] = {
     **{name: partial(_on_slots, *each) for name, each in ARITHMETIC.items()},
@@ -256,7 +267,7 @@ def text() -> str:
         # A run of the same kernel takes a loop of its own, which is quicker than choosing anew.
         with code.loop(0, 0, carried=[instruction]) as loop:
             kernel(row := Row(code, work, *loop.carried))
-            loop.carried[0] += WORD + row.n_bytes
+            loop.carried[0] += row.n_bytes + WORD
             loop.goes_on = word(loop.carried[0]).compared("==", number)
         instruction.llvm.add_incoming(loop.carried[0].llvm, builder.branch(choice).parent)
     builder.position_at_end(end)

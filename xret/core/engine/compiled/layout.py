@@ -47,7 +47,7 @@ def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> A
     tiles["is_alike"] = (edges == edges[..., :1]).all(axis=(1, 2))
     tiles["has_new_cells"][1:] = (cells[1:] != cells[:-1]).any(axis=1)
     tiles["has_new_samples"][1:] = (edges[1:] != edges[:-1]).any(axis=(1, 2))
-    tiles["is_first"][0] = tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
+    tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
     for name, table in tables.items():
         tiles[name] = table.ctypes.data + np.arange(len(tiles)) * table[0].nbytes
     return tiles

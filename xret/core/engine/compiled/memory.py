@@ -1,6 +1,6 @@
 """The places in memory on which the kernels and the Python around them agree. All are in bytes.
 
-The *work* starts with the `State`, and the rest is slots. A slot holds a vector: one float64 for
+The *work* starts with the `STATE`, and the rest is slots. A slot holds a vector: one float64 for
 each lane. A value at the samples has a *strip* of slots, for some samples in a row. Those are
 overwritten as a loop goes on. So what must last has a negative place, which counts back from the
 end of the present block's own *frame*, or of the *shelf* of the present samples.
@@ -8,7 +8,6 @@ end of the present block's own *frame*, or of the *shelf* of the present samples
 An instruction is a row of int32: the number of a kernel, and then its operands.
 """
 
-from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
@@ -32,42 +31,23 @@ FIRST_FREE = ZEROS + STRIP_BYTES
 PLACES, IS_SAMPLE = -STRIP_BYTES, -2 * STRIP_BYTES
 
 
-class State(IntEnum):
-    """The int64 at the start of the work."""
-
-    # These are set for a batch: some addresses, and then sizes.
-    CODE = 0
-    TILES = auto()
-    TILES_END = auto()
-    ROWS = auto()  # `Batch.rows`, as rows of a copy
-    SOURCES = auto()  # for each series: its address, and the bytes of a value, a row and a cell
-    COPIES = auto()  # of the series, with a vector for each row
-    FRAMES = auto()
-    SHELVES = auto()
-    COPY_BYTES = auto()
-    FRAME_BYTES = auto()
-    SHELF_BYTES = auto()
-    MEMBERS = auto()
-    LENGTH = auto()  # the rows of each member
-    MARGIN = auto()  # the bytes of NaN before each member in a copy
-    BLOCK_LENGTH = auto()
-    STRIP_LENGTH = auto()
-    # The kernels set these as they go.
-    TILE = auto()
-    BLOCK = auto()
-    FRAME = auto()
-    SHELF = auto()
-    POSITION = auto()  # of the strip within its block
-    COUNT = auto()  # of the samples in the strip, with their padding
-    UNPADDED = auto()  # the first of those samples, which all the lanes have
-
+#: The int64 at the start of the work.
+STATE = (
+    # The addresses for a batch. The `rows` are `Batch.rows`, as rows of a series' copy.
+    *("code", "tiles", "last_tile", "rows", "sources", "copies", "frames", "shelves"),
+    # Its sizes. A copy has a vector for each row, and a margin of NaN before each member's length.
+    *("copy_bytes", "frame_bytes", "shelf_bytes", "margin_bytes", "members", "length"),
+    *("block_length", "strip_length"),
+    # The kernels set these as they go. A strip starts at a `position` in its block. It has a
+    # `count` of samples, of which the first are `unpadded`: all the lanes have them.
+    *("tile", "block", "frame", "shelf", "position", "count", "unpadded"),
+)
 
 #: Eight estimates that run together.
 TILE = np.dtype(
     [
-        # Whether it is the first, and how it differs from the one before.
-        *((name, "i8") for name in ("is_first", "has_new_cells", "has_new_samples")),
-        ("is_alike", "i8"),  # Its lanes have the same samples.
+        # How it differs from the one before, and whether its lanes have the same samples.
+        *((name, "i8") for name in ("has_new_cells", "has_new_samples", "is_alike")),
         # The addresses of what it takes and gives, and of what NumPy made at its samples.
         *((name, "i8") for name in ("inputs", "outputs", "given")),
         ("cells", "i8", LANES),
@@ -76,51 +56,54 @@ TILE = np.dtype(
         ("edges", "i8", (BLOCKS + 1, LANES)),  # where each block starts in `Batch.rows`
     ]
 )
-
-
-def offset_in_tile(name: str) -> int:
-    return TILE.fields[name][1]  # type: ignore[index]
+_IN_TILE: Any = TILE.fields
 
 
 class Row:
     """An instruction as its kernel sees it. The operands are taken in turn."""
 
     def __init__(self, code: Function, work: Value, start: Value) -> None:
-        self.code, self.work, self.start, self.n_bytes = code, work, start, 0
+        self.code, self.work, self.start = code, work, start
+        self.n_bytes: Any = 0
 
     def number(self) -> Value:
         self.n_bytes += WORD
         return word(self.start + self.n_bytes)
 
-    def address(self, place: Value, store: State) -> Value:
+    def address(self, place: Value, store: str) -> Value:
         return place.compared("<", 0).choose(self[store], self.work) + place
 
     def slot(self) -> Value:
-        return self.address(self.number(), State.FRAME)
+        return self.address(self.number(), "frame")
 
     def strip(self) -> Value:
-        return self.address(self.number(), State.SHELF)
+        return self.address(self.number(), "shelf")
 
     def table(self) -> Value:
         """A place among the instructions."""
-        return self[State.CODE] + self.number()
+        return self["code"] + self.number()
 
     def constant(self) -> Value:
-        return self.code.joined([self.table().load(FLOAT64)] * LANES)
+        self.n_bytes += 2 * WORD
+        return self.code.joined([(self.start + (self.n_bytes - WORD)).load(FLOAT64)] * LANES)
 
-    def __getitem__(self, name: State) -> Value:
-        return (self.work + 8 * name).load(INTEGER)
+    def __getitem__(self, name: str) -> Value:
+        return (self.work + 8 * STATE.index(name)).load(INTEGER)
 
-    def __setitem__(self, name: State, value: Value | int) -> None:
-        (self.work + 8 * name).store(value)
+    def __setitem__(self, name: str, value: Value | int) -> None:
+        (self.work + 8 * STATE.index(name)).store(value)
 
     def of_tile(self, name: str, index: Value | int = 0) -> Value:
-        return (self[State.TILE] + offset_in_tile(name) + index * 8).load(INTEGER)
+        return (self["tile"] + _IN_TILE[name][1] + index * 8).load(INTEGER)
 
     def samples(self, at_once: int = 1, carried: Any = ()) -> Any:
         """A loop over the strip, whose counter is in bytes."""
-        return self.code.loop(0, self[State.COUNT] * SLOT, at_once * SLOT, carried)
+        return self.code.loop(0, self["count"] * SLOT, at_once * SLOT, carried)
 
 
 def word(address: Value) -> Value:
     return address.load(INT32).converted("sext", INTEGER)
+
+
+def as_words(*constants: float) -> list[int]:
+    return np.array(constants, float).view(np.int32).tolist()

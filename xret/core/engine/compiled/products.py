@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 from xret.core.engine.algebra import NEGLIGIBLE
-from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, ZEROS, Row, State, word
+from xret.core.engine.compiled.memory import AT_ONCE, IS_SAMPLE, SLOT, WORD, ZEROS, Row, word
 from xret.core.engine.compiled.vectors import BITS, Value
 
 #: The largest patch for a processor of 16 registers, and for one with AVX-512.
@@ -21,9 +21,9 @@ def _sums(m: int, n: int, row: Row) -> None:
     """Add up the products of some strips. A total that is in no frame runs through all blocks."""
     code, totals = row.code, [row.number() for _ in range(m * n)]
     left, right = ([row.strip() for _ in range(size)] for size in (m, n))
-    first, end = row[State.UNPADDED] * SLOT, row[State.COUNT] * SLOT
+    first, end = row["unpadded"] * SLOT, row["count"] * SLOT
     with code.when(first.compared("<", end)), code.loop(first, end, SLOT) as loop:
-        is_sample = (row[State.SHELF] + IS_SAMPLE + loop.counter).load(BITS)
+        is_sample = (row["shelf"] + IS_SAMPLE + loop.counter).load(BITS)
         for padded in (each + loop.counter for each in left + right):
             padded.store(padded.load(BITS) & is_sample)
     # An addition must wait for the last one to its total, so a small patch keeps several of each.
@@ -32,10 +32,10 @@ def _sums(m: int, n: int, row: Row) -> None:
         for k in range(copies):
             sides = ([(x + loop.counter + k * SLOT).load() for x in side] for side in (left, right))
             loop.carried[k::copies] = _plus_products(loop.carried[k::copies], *sides)
-    position, block = row[State.POSITION], row[State.BLOCK]
+    position, block = row["position"], row["block"]
     for k, place in enumerate(totals):
         is_new = place.compared("<", 0).choose(position, position + block).compared("==", 0)
-        total = row.address(place, State.FRAME)
+        total = row.address(place, "frame")
         earlier = is_new.choose(row.work + ZEROS, total).load()
         total.store(sum(loop.carried[k * copies : (k + 1) * copies], earlier))
 
@@ -49,7 +49,7 @@ def _dots(m: int, n: int, n_of_strips: int, row: Row) -> None:
         here = [samples.counter + k * SLOT for k in range(at_once)] if samples else [0]
         with row.code.loop(first, end, WORD, [0.0] * (m * n * len(here))) as loop:
             places = [word(each + loop.counter) for each in tables]
-            lists = [row.address(each, State.SHELF) for each in places[:n_of_strips]]
+            lists = [row.address(each, "shelf") for each in places[:n_of_strips]]
             lists += [row.work + each for each in places[n_of_strips:]]
             for k, (sample, left, right) in enumerate(product(here, lists[:m], lists[m:])):
                 other = right + sample if n_of_strips == 2 else right

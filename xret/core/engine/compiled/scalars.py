@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from xret.core.engine.compiled.memory import as_words
 from xret.core.engine.quantity import Kind, Quantity, ancestors
+from xret.core.engine.samples import CLOCK
 from xret.core.terms import Array
 
 #: A scalar's depth counts the passes over the samples that lead to it, from one of these on.
@@ -22,6 +24,8 @@ SHARED, OWN = 0, 2**20
 
 ESTIMATE, BLOCK, SAMPLE = Kind
 
+_SOURCES = ("read", "read_first", "origin")
+
 _serials = count()
 by_serial = attrgetter("serial")
 
@@ -29,7 +33,7 @@ by_serial = attrgetter("serial")
 class Scalar:
     """One number of a quantity, or a "list" of them. It is of the greatest kind of its inputs."""
 
-    __slots__ = ("depth", "detail", "inputs", "kind", "operation", "serial")
+    __slots__ = ("depth", "detail", "factors", "inputs", "kind", "operation", "serial")
 
     def __init__(self, operation: str, inputs: tuple["Scalar", ...], detail: Any = None) -> None:
         kind, depth = ESTIMATE, SHARED
@@ -40,6 +44,8 @@ class Scalar:
         self.kind: Kind = kind
         self.depth: int = depth
         self.serial = next(_serials)
+        #: If it is a product of values at the samples: all of those, in whatever order they came.
+        self.factors: tuple[Scalar, ...] = ()
 
 
 ZERO, ONE = Scalar("constant", (), 0.0), Scalar("constant", (), 1.0)
@@ -53,14 +59,8 @@ def _split(scalar: Scalar) -> tuple[float, Scalar]:
 
 
 def _factors(*scalars: Scalar) -> tuple[Scalar, ...]:
-    """What a product at the samples is known by, in whatever order it was multiplied."""
-    found = [x for each in scalars for x in (each.detail if is_product(each) else [each])]
+    found = [x for each in scalars for x in each.factors or [each]]
     return tuple(sorted((each for each in found if each is not ONE), key=by_serial))
-
-
-def is_product(scalar: Scalar) -> bool:
-    """Whether it multiplies two values at the samples. Its detail then holds its factors."""
-    return scalar.operation == "multiply" and scalar.detail is not None
 
 
 class Scalars:
@@ -71,6 +71,9 @@ class Scalars:
 
     def __init__(self, shared: Collection[int]) -> None:
         self._shared = set(shared)
+        #: The most steps that any read looks back, and the number of each copy that they read.
+        self.reach = 0
+        self.copies: dict[Any, int] = {}
         self._known: dict[Any, Scalar] = {0.0: ZERO, 1.0: ONE}
 
     def make(self, operation: str, inputs: tuple, detail: Any = None, key: Any = None) -> Scalar:
@@ -88,20 +91,29 @@ class Scalars:
     def _constant(self, value: float) -> Scalar:
         return self._known.get(value) or self.make("constant", (), value, key=value)
 
-    def from_outside(self, quantity: Quantity, operation: str, details: list[Any]) -> Array:
-        """The scalars of a quantity that is read, or that the stage does not compute."""
-        is_read = quantity.operation in ("read", "read_first")
-        behind = [] if is_read else [x for x in ancestors([quantity]) if not x.inputs]
-        is_shared = all(
-            x.operation == "constant" or (x.detail and self._shared >= set(x.detail.series.flat))
-            for x in behind
-        )
-        made = np.empty(quantity.shape, dtype=object)
-        for k, detail in enumerate(details):
-            is_shared = quantity.detail.series.flat[k] in self._shared if is_read else is_shared
-            depth = SHARED if is_shared else OWN
-            made.flat[k] = self.of_kind(quantity.kind, depth, operation, (), tuple(detail))
-        return made
+    def from_outside(self, quantity: Quantity, operation: str, places: list[Any]) -> Array:
+        """The scalars of a quantity that the stage does not compute."""
+        sources = [x.detail for x in ancestors([quantity]) if x.operation in _SOURCES]
+        is_shared: Any = all(each and self._shared >= {*each.series.flat} for each in sources)
+        if quantity.operation == "read_first":
+            is_shared = np.isin(quantity.detail.series, [*self._shared])
+        depths = np.broadcast_to(np.where(is_shared, SHARED, OWN), quantity.shape).ravel().tolist()
+        make = partial(self.of_kind, quantity.kind)
+        made = [
+            make(depth, operation, (), place) for depth, place in zip(depths, places, strict=True)
+        ]
+        return np.array(made, dtype=object).reshape(quantity.shape)
+
+    def _read(self, least: int, series: int, *shifts: int) -> Scalar:
+        """Each series is copied once, and each mean over several shifts is a further copy."""
+        self.reach, depth = max(self.reach, -min(shifts)), SHARED if series in self._shared else OWN
+        number = self.copies.setdefault(series, len(self.copies))
+        copy = self.of_kind(ESTIMATE, depth, "copy_series", (), (number, series - CLOCK))
+        if len(shifts) > 1:
+            mean = self.copies.setdefault((series, least, shifts), len(self.copies))
+            settings = mean, number, *as_words(least, 1 / len(shifts)), len(shifts), *shifts
+            copy, number, shifts = self.make("average_series", (copy,), settings), mean, (0,)
+        return self.of_kind(SAMPLE, depth, "read", (copy,), (number, *shifts))
 
     def of(self, quantity: Quantity, inputs: list[Array]) -> Array:
         """A quantity's scalars from those of its inputs."""
@@ -127,7 +139,9 @@ class Scalars:
         if operation == "whitener":
             return np.vectorize(self._whitener, "O", signature="(n,n)->(n,n)")(inputs[0])
         if operation == "read":
-            return self.from_outside(quantity, operation, detail.table.tolist())
+            return _each(
+                self._read, detail.least, detail.series, *np.moveaxis(detail.shifts, -1, 0)
+            )
         return _each(partial(self._moved, operation, quantity.kind), inputs[0])
 
     def _apply(self, name: str, *inputs: Scalar) -> Scalar:
@@ -156,7 +170,8 @@ class Scalars:
             is_last = right.operation == "constant"  # `_split` looks for a constant in front.
             return self.make("multiply", (right, left) if is_last else (left, right))
         (first, left), (second, right) = _split(left), _split(right)
-        product = self.make("multiply", (left, right), key := _factors(left, right), key)
+        product = self.make("multiply", (left, right), None, key := _factors(left, right))
+        product.factors = key
         return self._multiply(self._constant(first * second), product)
 
     def _repeated(self, kind: Kind, scalar: Scalar) -> Scalar:
@@ -170,7 +185,7 @@ class Scalars:
         (first, left), (second, right) = _split(left), _split(right)
         if first * second == 0:
             return ZERO
-        if right is ONE and is_product(left):
+        if right is ONE and left.factors:
             left, right = left.inputs
         key, depth = ("sums", _factors(left, right)), max(left.depth, right.depth) + 1
         inputs = self._repeated(SAMPLE, left), self._repeated(SAMPLE, right)

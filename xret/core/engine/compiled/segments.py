@@ -1,22 +1,11 @@
 """Put scalars in order: passes over the samples, and the algebra between them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from xret.core.engine.compiled.scalars import (
-    ESTIMATE,
-    OWN,
-    SAMPLE,
-    ZERO,
-    Scalar,
-    by_serial,
-    is_product,
-)
+from xret.core.engine.compiled.scalars import OWN, SAMPLE, ZERO, Scalar, by_serial
 from xret.core.engine.quantity import Kind
-
-#: These need the values of all the blocks, and so come after a loop over them.
-ACROSS_BLOCKS = ("all_blocks", "other_blocks")
 
 #: Making one of these again at a sample costs less than keeping it from an earlier pass.
 _CHEAP = ("read", "given", "copy")
@@ -31,10 +20,10 @@ class Segment(NamedTuple):
     scalars: list[Scalar]
 
 
-def _needed(scalars: Iterable[Scalar], made: Collection[Scalar]) -> set[Scalar]:
+def _needed(scalars: Iterable[Scalar], made: set[Scalar]) -> set[Scalar]:
     """Some scalars and all that they need, short of what is `made` already."""
     found: set[Scalar] = set()
-    while scalars := {each for each in scalars if each not in made and each not in found}:
+    while scalars := set(scalars) - made - found:
         found |= scalars
         scalars = [used for each in scalars for used in each.inputs]
     return found
@@ -43,30 +32,38 @@ def _needed(scalars: Iterable[Scalar], made: Collection[Scalar]) -> set[Scalar]:
 def segments(outputs: list[Scalar]) -> Iterator[Segment]:
     """Each sum joins the first pass that can make it, and all else waits until it is needed."""
     made, goals = {ZERO}, defaultdict(list, {2 * OWN: outputs})
-    for each in _needed(outputs, made):
+    everything = _needed(outputs, made)
+    by_block = {x for each in everything if each.operation != "all_blocks" for x in each.inputs}
+    for each in everything:
         if each.operation == "sums":
             goals[each.depth].append(each)
         elif each.depth < OWN and each.kind is not SAMPLE:
-            goals[OWN - 1].append(each)
+            goals[OWN - 1].append(each)  # All that is shared is made before the rest.
+        if each.operation == "all_blocks" and each.inputs[0].operation == "sums":
+            if each.inputs[0] not in by_block:  # The sum can run on through all the blocks.
+                each.operation, each.inputs[0].kind = "copy", Kind.ESTIMATE
     for depth, goal in sorted(goals.items()):
-        # In each round come the estimate's own numbers and then a loop over the blocks.
-        rounds: dict[Scalar, int] = {}
-        parts: dict[tuple[float, Kind], list[Scalar]] = defaultdict(list)
-        for scalar in sorted(_needed(goal, made), key=by_serial):
-            operation, when = scalar.operation, 0
-            for used in scalar.inputs if rounds else ():
-                when = max(when, rounds.get(used, 0))
-            if when := when + (operation in ACROSS_BLOCKS):
-                rounds[scalar] = when
-            if operation == "whitener":
-                made.update(scalar.detail.flat)
-            if operation == "list":
-                continue
-            if scalar.kind is SAMPLE or operation == "sums":
-                parts[float("inf"), SAMPLE].append(scalar)
-                if operation in _CHEAP or is_product(scalar):
-                    continue
-            else:
-                parts[when, ESTIMATE if operation in ACROSS_BLOCKS else scalar.kind].append(scalar)
-            made.add(scalar)
-        yield from (Segment(key[1], depth < OWN, parts[key]) for key in sorted(parts))
+        parts = _in_loops(sorted(_needed(goal, made), key=by_serial))
+        yield from (Segment(key[-1], depth < OWN, parts[key]) for key in sorted(parts))
+        for each in (each for part in parts.values() for each in part):
+            if each.kind is not SAMPLE or not (each.operation in _CHEAP or each.factors):
+                made.update(each.detail.flat if each.operation == "whitener" else [each])
+
+
+def _in_loops(scalars: list[Scalar]) -> dict[tuple[float, Kind], list[Scalar]]:
+    """The scalars by their round and their loop. A pass over the samples comes last.
+
+    What is added up across the blocks has to wait for the round after its input's. In a round come
+    the estimate's own numbers, then the sums of the other blocks, and then a loop over the blocks.
+    """
+    rounds: dict[Scalar, int] = {}
+    parts: dict[tuple[float, Kind], list[Scalar]] = defaultdict(list)
+    for scalar in scalars:
+        when = max([0, *[rounds[each] for each in scalar.inputs if each in rounds]])
+        rounds[scalar] = when = when + (scalar.operation in ("all_blocks", "other_blocks"))
+        if scalar.operation == "other_blocks":
+            parts[when + 0.25, Kind.ESTIMATE].append(scalar)
+        elif scalar.operation not in ("list", "entry"):
+            loop = SAMPLE if scalar.operation == "sums" else scalar.kind
+            parts[float("inf") if loop is SAMPLE else when + loop / 2, loop].append(scalar)
+    return parts

@@ -1,14 +1,13 @@
 """A stretch of a program as instructions for the kernels, written once and run on each batch."""
 
-import math
-from collections.abc import Collection, Mapping
+from itertools import compress
 
 import numpy as np
 
 from xret.core.engine.batch import BLOCKS, Batch
-from xret.core.engine.compiled.layout import into_tiles, sources_of, tiles_of, working_memory
+from xret.core.engine.compiled import layout
 from xret.core.engine.compiled.machine import loaded_kernels
-from xret.core.engine.compiled.memory import AT_ONCE, FIRST_FREE, SLOT, STRIP, State
+from xret.core.engine.compiled.memory import AT_ONCE, FIRST_FREE, SLOT, STRIP
 from xret.core.engine.compiled.scalars import OWN, Scalars
 from xret.core.engine.compiled.vectors import LANES
 from xret.core.engine.compiled.writer import Code
@@ -22,8 +21,8 @@ def _repeats(quantity: Quantity) -> int:
     return BLOCKS if quantity.kind is Kind.BLOCK else 1
 
 
-def _places(quantity: Quantity, earlier: list[Quantity]) -> list[tuple[int, int]]:
-    """Each element's slot among those that a tile takes or gives, and the step to the next block's."""
+def _places(quantity: Quantity, earlier: list[Quantity]) -> list[tuple[int, ...]]:
+    """Each element's slot among those that a tile takes or gives, and 1 if each block has one."""
     first, repeats = sum(each.size * _repeats(each) for each in earlier), _repeats(quantity)
     return [(first + k * repeats, int(repeats > 1)) for k in range(quantity.size)]
 
@@ -35,12 +34,7 @@ class Stage:
     `shared` holds the numbers of the series that are the same in every cell.
     """
 
-    def __init__(
-        self,
-        outputs: Mapping[Quantity, Array],
-        members: Collection[Quantity],
-        shared: Collection[int],
-    ) -> None:
+    def __init__(self, outputs: Values, members: set[Quantity], shared: set[int]) -> None:
         def is_inside(each: Quantity) -> bool:
             at_samples = is_per_sample(each) and each.operation != "map"
             return each in members or at_samples or each.operation == "constant"
@@ -54,62 +48,47 @@ class Stage:
             if is_inside(each):
                 numbers[each] = scalars.of(each, [numbers[used] for used in each.inputs])
             else:
-                places = [x[:1] if name == "given" else x for x in _places(each, listed)]
-                numbers[each] = scalars.from_outside(each, name, places)
+                numbers[each] = scalars.from_outside(each, name, _places(each, listed))
                 listed.append(each)
         self.makes, gifts = list(outputs), []
         for k, (each, is_used) in enumerate(outputs.items()):
-            for x, place, is_wanted in zip(
-                numbers[each].flat, _places(each, self.makes[:k]), is_used.flat, strict=True
-            ):
-                if is_wanted:
-                    gifts.append(scalars.of_kind(each.kind, OWN, "give", (x,), place))
+            pairs = zip(numbers[each].flat, _places(each, self.makes[:k]), strict=True)
+            for scalar, place in compress(pairs, is_used.flat):
+                gifts.append(scalars.of_kind(each.kind, OWN, "give", (scalar,), place))
         self._code = Code(gifts, loaded_kernels().patch)
+        self._n_copies, self._reach = len(scalars.copies), scalars.reach
         self._samples = SampleValues(self._given)
         self.needs = self._inputs + self._samples.needs
 
     def run(self, values: Values, batch: Batch) -> None:
-        code, (cells, estimates, columns) = self._code, into_tiles(batch)
+        code, (cells, estimates, columns) = self._code, layout.into_tiles(batch)
         # A block is cut into equal strips, as long as will fit.
         n_strips = -(-batch.block_length // STRIP)
         strip_length = -(-batch.block_length // (n_strips * AT_ONCE)) * AT_ONCE
         members = len(batch.series[0]) // batch.length
-        shape = len(code.copies), members, code.reach + batch.length, LANES
-        work, copies, frames, shelves = working_memory(
-            code.work_size,
-            8 * math.prod(shape),
-            BLOCKS * code.frame,
-            BLOCKS * n_strips * code.shelf,
+        copy_bytes = members * (self._reach + batch.length) * SLOT
+        frames_and_shelves = BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
+        work, copies, frames, shelves = layout.working_memory(
+            code.work_size, self._n_copies * copy_bytes, *frames_and_shelves
         )
-        work[: FIRST_FREE // 8] = 0
-        copies.reshape(shape)[:, :, : code.reach] = np.nan
-        sources = sources_of([batch.series[CLOCK], *batch.series[:CLOCK]])
-        rows = (batch.rows + batch.rows // batch.length * code.reach).astype(np.int64)
+        copies.reshape(-1, self._reach + batch.length, LANES)[:, : self._reach] = np.nan
+        rows = (batch.rows + batch.rows // batch.length * self._reach).astype(np.int64)
+        sources = layout.sources_of([batch.series[CLOCK], *batch.series[:CLOCK]])
         n_outputs = sum(each.size * _repeats(each) for each in self.makes)
         outputs = np.full((len(cells), n_outputs, LANES), np.nan)
         inputs = _by_tile({each: values[each] for each in self._inputs}, estimates, len(batch))
         given = self._given_by_tile(values, batch, estimates, n_strips * strip_length)
-        tiles = tiles_of(batch, cells, estimates, inputs=inputs, outputs=outputs, given=given)
-        state = {
-            State.CODE: code.words,
-            State.TILES: tiles,
-            State.TILES_END: tiles.ctypes.data + tiles.nbytes,
-            State.ROWS: rows,
-            State.SOURCES: sources,
-            State.COPIES: copies,
-            State.FRAMES: frames,
-            State.SHELVES: shelves,
-            State.COPY_BYTES: 8 * math.prod(shape[1:]),
-            State.FRAME_BYTES: code.frame,
-            State.SHELF_BYTES: code.shelf,
-            State.MEMBERS: members,
-            State.LENGTH: batch.length,
-            State.MARGIN: code.reach * SLOT,
-            State.BLOCK_LENGTH: n_strips * strip_length,
-            State.STRIP_LENGTH: strip_length,
-        }
-        for name, each in state.items():
-            work.view(np.int64)[name] = each.ctypes.data if isinstance(each, np.ndarray) else each
+        tiles = layout.tiles_of(
+            batch, cells, estimates, inputs=inputs, outputs=outputs, given=given
+        )
+
+        # This is the order of `memory.STATE`.
+        arrays = code.words, tiles, tiles[-1:], rows, sources, copies, frames, shelves
+        state = [each.ctypes.data for each in arrays]
+        state += copy_bytes, code.frame, code.shelf, self._reach * SLOT, members, batch.length
+        state += n_strips * strip_length, strip_length
+        work[: FIRST_FREE // 8] = 0
+        work.view(np.int64)[: len(state)] = state
         loaded_kernels().run(work.ctypes.data, code.words.ctypes.data + code.start)
 
         # A spare lane has the last column, and so sorts after all the estimates.
