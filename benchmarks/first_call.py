@@ -37,7 +37,8 @@ def fields(count: int, rows: int, columns: int) -> xr.Dataset:
         values[step] += 0.6 * values[step - 1]
         values[step, 1:] += 0.2 * values[step - 1, :-1]
     ds = xr.Dataset({f"x{k}": (("time", "lat", "lon"), values[:, k].copy()) for k in range(count)})
-    return ds.chunk(lat=rows // 6).persist()
+    axes = {"time": np.arange(_STEPS), "lat": np.arange(rows), "lon": np.arange(columns)}
+    return ds.assign_coords(axes).chunk(lat=rows // 6).persist()
 
 
 def _seconds(shape: tuple[int, int, int], options: dict[str, Any] | None, cache: str) -> float:
@@ -66,7 +67,7 @@ def first_call(quick: bool) -> Iterator[Row]:
 
 def variables(quick: bool) -> Iterator[Row]:
     """All links among 2 to 20 fields of 480 steps, in a new process with an empty cache."""
-    grids = {2: 10800, 3: 10800, 4: 5400, 6: 2700, 8: 1080, 10: 540, 14: 216, 20: 108}
+    grids = {2: 10800, 3: 10800, 4: 5400, 6: 2700, 10: 1080, 14: 1080, 20: 1080}
     for count, cells in ({2: 12} if quick else grids).items():
         products = products_seconds(count, _STEPS)
         for options in ({}, {"robust": True}):

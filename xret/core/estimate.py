@@ -87,20 +87,16 @@ def formulas(plan: Plan) -> Formulas:
     return Formulas(values, axes | {"n_samples": (), "flag": TARGET}, sizes)
 
 
-@dataclass(frozen=True)
-class Compiled:
-    """The choice of the compiled engine."""
-
-    #: The series that are the same in every cell.
-    shared: tuple[int, ...]
+#: The compiled engine is chosen by naming the series that are the same in every cell.
+Shared = tuple[int, ...]
 
 
 @lru_cache(maxsize=16)
-def _prepared(plan: Plan, compiled: Compiled | None) -> Program:
-    if compiled:
+def _prepared(plan: Plan, compiled: Shared | None) -> Program:
+    if compiled is not None:
         try:
             with _collector_paused():
-                return Program(formulas(plan).values, True, compiled.shared)
+                return Program(formulas(plan).values, True, compiled)
         except Exception as error:  # numba and LLVM fail in many ways, and NumPy always works
             _warn_once(f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
     return Program(formulas(plan).values)
@@ -126,7 +122,7 @@ def _warn_once(cause: str) -> None:
     )
 
 
-def _program(plan: Plan, compiled: Compiled | None) -> Program:
+def _program(plan: Plan, compiled: Shared | None) -> Program:
     with _preparing:
         return _prepared(plan, compiled)
 
@@ -142,7 +138,7 @@ def estimate(
     finite: Sequence[bool],
     keep: Array | None,
     pooled: int,
-    compiled: Compiled | None,
+    compiled: Shared | None,
 ) -> dict[str, Array]:
     """Each variable of the result, followed by an axis of windows and the axes of the cells.
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xret.core.engine.timeline import Timeline
-from xret.core.estimate import Compiled, dtype_of, estimate, formulas
+from xret.core.estimate import Shared, dtype_of, estimate, formulas
 from xret.core.plan import Plan
 from xret.core.terms import Array
 from xret.errors import XretError
@@ -22,14 +22,13 @@ from xret.parallel.threads import one_blas_thread
 #: so many values at each for a variable.
 _FEWEST_COMPILED, _KEPT_FOR_A_VARIABLE, _MOST_VALUES = 8, 10, 2**24
 
-#: Writing the instructions for so many numbers takes 18 s and 1 GB. A plan of that size is mostly
-#: large products, which NumPy hands to BLAS, so it is then only three times as slow.
-_MOST_NUMBERS = 1_200_000
+#: The default call on 20 variables computes 3.5 million numbers, and writing their instructions
+#: takes half a minute and 1.5 GB. Larger plans are left to NumPy, which is a third as fast.
+_MOST_NUMBERS = 4_000_000
 
-#: Writing instructions and NumPy's work both go with the size of the plan. From 2 to 14 variables,
-#: the writing is repaid by 200 to 550 estimates of 480 samples. Each estimate's own algebra is
-#: worth some more samples.
-_SAMPLES_TO_COMPILE, _SAMPLES_FOR_ALGEBRA = 250_000, 300
+#: Writing instructions is repaid by about so many samples, and one more for every 15 numbers in the
+#: plan. That was measured from 2 to 20 variables. An estimate's own algebra is worth 300 samples.
+_SAMPLES_TO_COMPILE, _NUMBERS_FOR_A_SAMPLE, _SAMPLES_FOR_ALGEBRA = 100_000, 15, 300
 
 #: Windows are split among tasks, so that each makes about this many estimates.
 _ESTIMATES_PER_TASK = 100_000
@@ -46,7 +45,7 @@ class _Job:
     ndim: int
     pooled: int
     masked: bool
-    compiled: Compiled | None
+    compiled: Shared | None
 
     def __call__(self, origins: Array | None, *blocks: Any) -> dict[str, Array]:
         arrays = [self._arranged(*pair) for pair in zip(blocks, self.axes, strict=True)]
@@ -149,20 +148,16 @@ def _part(results: Any, name: str, leading: list[int]) -> Any:
     return da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), dtype_of(name)))
 
 
-def _engine(
-    plan: Plan, estimates: int, samples: int, rows: int, shared: tuple[int, ...]
-) -> Compiled | None:
+def _engine(plan: Plan, estimates: int, samples: int, rows: int, shared: Shared) -> Shared | None:
     """None is NumPy. It is decided on the whole job, so that every block takes the same path."""
     import dask
 
     engine = dask.config.get("xret.engine", "auto")
     if engine not in ("auto", "numpy", "numba"):
         raise XretError(f'The setting xret.engine is {engine!r}. Use "auto", "numpy" or "numba".')
+    if engine == "numpy" or plan.times or formulas(plan).count > _MOST_NUMBERS:
+        return None
+    cost = _SAMPLES_TO_COMPILE + formulas(plan).count / _NUMBERS_FOR_A_SAMPLE
+    repays = estimates >= _FEWEST_COMPILED and estimates * (samples + _SAMPLES_FOR_ALGEBRA) >= cost
     values = len(plan.state) * (rows + samples * (_KEPT_FOR_A_VARIABLE + plan.memory))
-    is_long = estimates * (samples + _SAMPLES_FOR_ALGEBRA) >= _SAMPLES_TO_COMPILE
-    repays = is_long and estimates >= _FEWEST_COMPILED and values <= _MOST_VALUES
-    if engine == "numpy" or plan.times or not (repays or engine == "numba"):
-        return None
-    if formulas(plan).count > _MOST_NUMBERS:
-        return None
-    return Compiled(shared)
+    return shared if engine == "numba" or (repays and values <= _MOST_VALUES) else None

@@ -50,6 +50,7 @@ CASES = [
             "taper": "hann",
         },
     ),
+    ("transfer", {"memory": 130, "method": "linear", "variables": ["x", "z"]}),
     ("budget", {}),
     ("specific", {"at": [-1, 0, 1], "targets": "y"}),
     ("fit", {"targets": "y"}),

@@ -9,6 +9,7 @@ from scipy.stats import zscore
 from xret.core import engine
 from xret.core.engine import numpy_passes
 from xret.core.engine.batching import Batcher
+from xret.core.engine.compiled import machine, products, stage
 from xret.core.engine.program import Program
 from xret.core.engine.timeline import Timeline
 
@@ -126,6 +127,51 @@ def test_solving_matches_lapack_and_drops_what_is_singular(x, size, compiled):
     assert_allclose(found["inverse"][..., 1], np.linalg.pinv(values @ values.T / 130), atol=1e-7)
     assert (found["pivots"][2] == 0).all()
     assert (np.delete(found["pivots"], 2, axis=0) > 0).all()
+
+
+@pytest.mark.parametrize("patch", products.PATCHES)
+@pytest.mark.parametrize("size", [1, 2, 5, 8, 13])
+def test_each_processors_patches_give_a_regression_and_its_jackknife(size, patch, monkeypatch):
+    """The sizes leave every remainder of a patch, and the blocks take two strips of samples."""
+    kernels = machine.loaded_kernels()._replace(patch=patch)
+    monkeypatch.setattr(stage, "loaded_kernels", lambda: kernels)
+    x = np.random.default_rng(size).standard_normal((size + 5, 600, 3))
+    samples = engine.Samples()
+    columns, responses = samples.read(np.arange(size), 0), samples.read(size + np.arange(5), 0)
+    gram, right = (samples.mean_product(columns, each) for each in (columns, responses))
+    theta = engine.solve(gram, right)
+    outputs = {
+        "theta": theta,
+        "error": samples.jackknife.error(theta),
+        "fourth": samples.mean((responses - theta.T @ columns) ** 4),
+    }
+    timeline = Timeline(slice(None), np.arange(600))
+    (batch,) = Batcher(timeline, list(x), None, 0, [[0]] * len(x)).batches(100)
+    found = Program(outputs, compiled=True).run(batch)
+    a, b = x[:size, :, 2].T, x[size:, :, 2].T
+    expected = np.linalg.lstsq(a, b)[0]
+    without = np.arange(600) // 30 != np.arange(20)[:, None]
+    again = [np.linalg.lstsq(a[rows], b[rows])[0] for rows in without]
+    assert_allclose(found["theta"][..., 2], expected)
+    assert_allclose(found["error"][..., 2], np.sqrt(19 * np.var(again, axis=0)))
+    assert_allclose(found["fourth"][..., 2], np.mean((b - a @ expected) ** 4, axis=0))
+
+
+def test_what_no_output_needs_is_not_computed(x):
+    """A variable's test against itself goes through functions and sums, and is then dropped."""
+    seen = []
+
+    def noted(values):
+        seen.append(np.isnan(values[..., 0, 0]))
+        return values
+
+    samples = engine.Samples()
+    values = samples.read(np.arange(3), 0)
+    table = samples.mean_product(values, np.abs(values))[..., None] * np.array([1.0, 2.0])
+    total = engine.elementwise(noted, table).sum(axis=-1)
+    found = run(x, {"links": np.where(np.eye(3), 0, total)}, compiled=True)["links"]
+    assert (seen[0] == np.eye(3, dtype=bool)[..., None]).all()
+    assert_allclose(found[..., 1], 3 * (1 - np.eye(3)) * (x[..., 1] @ np.abs(x[..., 1]).T) / 130)
 
 
 @BOTH

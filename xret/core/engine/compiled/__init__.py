@@ -5,8 +5,7 @@ only a list of instructions for them, with no compiler:
 
 - `schedule` cuts a program into stages, around the steps that only NumPy can do.
 - For each `stage`, `scalars` takes the arrays apart into single numbers, `segments` puts those in
-  order, and `writer` makes the instructions, with the products grouped by `patches`.
-- `kernels` says what each instruction does, in the words of `vectors`, and `machine` compiles it.
-- For a long job, `fusing` compiles the small steps at the samples into loops of their own.
-- `layout` arranges a batch in memory for them, as `memory` describes.
+  loops, `calls` groups them for the kernels, and `writer` gives each its place in memory.
+- `kernels` and `products` say what each instruction does, in the words of `vectors`, and `machine`
+  compiles them. `layout` arranges a batch for them, as `memory` describes.
 """

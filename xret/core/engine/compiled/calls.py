@@ -1,5 +1,6 @@
 """From a segment's scalars to calls of the kernels, in an order that suits the caches."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -92,12 +93,12 @@ def _patches(products: list[Scalar], m: int, n: int) -> Iterator[tuple[list[Scal
 
 def _whitener(whole: Scalar, m: int, n: int) -> Call:
     """The matrix is padded to whole patches. The results lie where the kernel leaves them."""
-    size = len(whole.detail)
+    size = math.isqrt(2 * len(whole.inputs))
     width = -(-size // m) * m
     height = -(-width // n) * n
     matrix, results = np.full((height, width), ZERO), np.full((height, width), UNNEEDED)
     row, column = np.tril_indices(size)
-    matrix[row, column], results[column, row] = whole.inputs, whole.detail[row, column]
+    matrix[row, column], results[column, row] = whole.inputs, whole.detail
     return Call(
         f"whitener_{m}x{n}", [*results.flat], [Scalar("list", (*matrix.flat,))], matrix.shape
     )

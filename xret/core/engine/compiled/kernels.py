@@ -81,7 +81,7 @@ def _first_row(row: Row) -> Value:
 def _copy_series(row: Row) -> None:
     """Copy the columns of the tile's cells, so that each row is one vector."""
     code, _, copy, length = row.code, row.slot(), _first_row(row), row["length"]
-    source = row["sources"] + row.number() * 32
+    source = row["sources"] + row.number() * 32  # one row of `layout.sources_of`
     address, itemsize, step, to_next_cell = ((source + 8 * k).load(INTEGER) for k in range(4))
     starts = [address + row.of_tile("cells", k) * to_next_cell for k in range(LANES)]
     for size, number in ((4, vectors.FLOAT32), (8, FLOAT64)):

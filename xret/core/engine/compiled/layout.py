@@ -33,12 +33,13 @@ def working_memory(*sizes: int) -> list[Array]:
 
 
 def sources_of(series: Sequence[Array]) -> Array:
+    """For each: its address, and the bytes of a value, and to the next row and the next cell."""
     assert all(each.dtype in (np.float32, np.float64) for each in series)
     steps = [(each.strides[0], each.strides[1] * (each.shape[1] > 1)) for each in series]
     return np.c_[[(each.ctypes.data, each.itemsize) for each in series], steps].astype(np.int64)
 
 
-def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> Array:
+def tiles_of(batch: Batch, cells: Array, estimates: Array, *tables: Array) -> Array:
     """A `TILE` for each row of `cells` and `estimates`, which points to its row of each table."""
     tiles = np.zeros(len(cells), TILE)
     edges = tiles["edges"] = (batch.first[:, None] + batch.block_edges)[estimates].mT
@@ -48,7 +49,7 @@ def tiles_of(batch: Batch, cells: Array, estimates: Array, **tables: Array) -> A
     tiles["has_new_cells"][1:] = (cells[1:] != cells[:-1]).any(axis=1)
     tiles["has_new_samples"][1:] = (edges[1:] != edges[:-1]).any(axis=(1, 2))
     tiles["has_new_cells"][0] = tiles["has_new_samples"][0] = True
-    for name, table in tables.items():
+    for name, table in zip(("inputs", "outputs", "given"), tables, strict=True):
         tiles[name] = table.ctypes.data + np.arange(len(tiles)) * table[0].nbytes
     return tiles
 

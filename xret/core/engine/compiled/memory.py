@@ -30,7 +30,6 @@ FIRST_FREE = ZEROS + STRIP_BYTES
 #: On every shelf, for each sample and lane: its place in a series' copy, and −1, or 0 for padding.
 PLACES, IS_SAMPLE = -STRIP_BYTES, -2 * STRIP_BYTES
 
-
 #: The int64 at the start of the work.
 STATE = (
     # The addresses for a batch. The `rows` are `Batch.rows`, as rows of a series' copy.

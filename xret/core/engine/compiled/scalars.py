@@ -5,7 +5,7 @@ matrix, and sums that are the same product in another order, such as x·xy and x
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial, reduce
 from itertools import count
 from operator import attrgetter
@@ -23,8 +23,6 @@ from xret.core.terms import Array
 SHARED, OWN = 0, 2**20
 
 ESTIMATE, BLOCK, SAMPLE = Kind
-
-_SOURCES = ("read", "read_first", "origin")
 
 _serials = count()
 by_serial = attrgetter("serial")
@@ -69,8 +67,8 @@ class Scalars:
     `shared` holds the numbers of the series that are the same in every cell.
     """
 
-    def __init__(self, shared: Collection[int]) -> None:
-        self._shared = set(shared)
+    def __init__(self, shared: set[int]) -> None:
+        self._shared = shared
         #: The most steps that any read looks back, and the number of each copy that they read.
         self.reach = 0
         self.copies: dict[Any, int] = {}
@@ -93,26 +91,24 @@ class Scalars:
 
     def from_outside(self, quantity: Quantity, operation: str, places: list[Any]) -> Array:
         """The scalars of a quantity that the stage does not compute."""
-        sources = [x.detail for x in ancestors([quantity]) if x.operation in _SOURCES]
-        is_shared: Any = all(each and self._shared >= {*each.series.flat} for each in sources)
+        sources = [x for x in ancestors([quantity]) if not x.inputs and x.operation != "constant"]
+        is_shared: Any = all(x.detail and self._shared >= {*x.detail.series.flat} for x in sources)
         if quantity.operation == "read_first":
             is_shared = np.isin(quantity.detail.series, [*self._shared])
         depths = np.broadcast_to(np.where(is_shared, SHARED, OWN), quantity.shape).ravel().tolist()
-        make = partial(self.of_kind, quantity.kind)
-        made = [
-            make(depth, operation, (), place) for depth, place in zip(depths, places, strict=True)
-        ]
-        return np.array(made, dtype=object).reshape(quantity.shape)
+        pairs = zip(depths, places, strict=True)
+        made = [self.of_kind(quantity.kind, depth, operation, (), place) for depth, place in pairs]
+        return np.reshape(np.array(made, dtype=object), quantity.shape)
 
-    def _read(self, least: int, series: int, *shifts: int) -> Scalar:
+    def _read(self, least: int, series: int, shifts: list[int]) -> Scalar:
         """Each series is copied once, and each mean over several shifts is a further copy."""
         self.reach, depth = max(self.reach, -min(shifts)), SHARED if series in self._shared else OWN
         number = self.copies.setdefault(series, len(self.copies))
         copy = self.of_kind(ESTIMATE, depth, "copy_series", (), (number, series - CLOCK))
         if len(shifts) > 1:
-            mean = self.copies.setdefault((series, least, shifts), len(self.copies))
+            mean = self.copies.setdefault((series, least, *shifts), len(self.copies))
             settings = mean, number, *as_words(least, 1 / len(shifts)), len(shifts), *shifts
-            copy, number, shifts = self.make("average_series", (copy,), settings), mean, (0,)
+            copy, number, shifts = self.make("average_series", (copy,), settings), mean, [0]
         return self.of_kind(SAMPLE, depth, "read", (copy,), (number, *shifts))
 
     def of(self, quantity: Quantity, inputs: list[Array]) -> Array:
@@ -123,8 +119,8 @@ class Scalars:
         if operation == "rearrange":
             return detail(*[each[..., None, None] for each in inputs])[..., 0, 0]
         if operation == "arithmetic":
-            is_product = detail == "multiply"
-            return _each(self._multiply if is_product else partial(self._apply, detail), *inputs)
+            function = self._multiply if detail == "multiply" else partial(self._apply, detail)
+            return _each(function, *inputs)
         if operation == "reduce" and detail[0] == "add":
             values = np.moveaxis(inputs[0], detail[1], -1)
             return self._dots(np.full(values.shape[-1], ONE), values)
@@ -139,9 +135,9 @@ class Scalars:
         if operation == "whitener":
             return np.vectorize(self._whitener, "O", signature="(n,n)->(n,n)")(inputs[0])
         if operation == "read":
-            return _each(
-                self._read, detail.least, detail.series, *np.moveaxis(detail.shifts, -1, 0)
-            )
+            shifts = detail.shifts.reshape(quantity.size, -1).tolist()
+            made = map(partial(self._read, detail.least), detail.series.ravel().tolist(), shifts)
+            return np.fromiter(made, object).reshape(quantity.shape)
         return _each(partial(self._moved, operation, quantity.kind), inputs[0])
 
     def _apply(self, name: str, *inputs: Scalar) -> Scalar:
@@ -221,18 +217,16 @@ class Scalars:
             k = both.bit_length() - 1
             return self._multiply(left.inputs[k], right.inputs[k]) if both else ZERO
         key = ("dots", left, right) if left.serial < right.serial else ("dots", right, left)
-        return self.make(
-            "dots", (right, left) if right.kind is SAMPLE else (left, right), bundle, key
-        )
+        inputs = (right, left) if right.kind is SAMPLE else (left, right)  # Strips come first.
+        return self.make("dots", inputs, bundle, key)
 
     def _whitener(self, matrix: Array) -> Array:
-        """One scalar stands for the whole. Its detail is the result, whose entries it makes."""
-        lower = np.tri(len(matrix), dtype=bool)
+        """One scalar stands for the whole. Its detail lists the lower triangle that it makes."""
+        lower, result = np.tri(len(matrix), dtype=bool), np.full(matrix.shape, ZERO)
         whole = self.make("whitener", tuple(matrix[lower]))
-        if whole.detail is None:
-            whole.detail = np.full(matrix.shape, ZERO)
-            whole.detail[lower] = [Scalar("entry", (whole,)) for _ in whole.inputs]
-        return whole.detail
+        whole.detail = whole.detail or [Scalar("entry", (whole,)) for _ in whole.inputs]
+        result[lower] = whole.detail
+        return result
 
 
 def _each(function: Callable[..., Scalar], *arrays: Any) -> Array:
@@ -245,9 +239,8 @@ def _along_last_axis(inputs: list[Array], labels: tuple[str, str, str]) -> list[
     aligned = []
     for values, own in zip(inputs, labels, strict=False):
         axes = [own.index(label) for label in order if label in own]
-        aligned.append(
-            values.transpose(axes)[tuple(slice(None) if x in own else None for x in order)]
-        )
+        index = tuple(slice(None) if label in own else None for label in order)
+        aligned.append(values.transpose(axes)[index])
     if (summed := aligned[0].shape[n_kept:]) != aligned[1].shape[n_kept:]:
         summed = np.broadcast_shapes(summed, aligned[1].shape[n_kept:])
         aligned = [np.broadcast_to(each, each.shape[:n_kept] + summed) for each in aligned]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 from xret.core.engine.compiled.scalars import OWN, SAMPLE, ZERO, Scalar, by_serial
@@ -33,21 +34,22 @@ def segments(outputs: list[Scalar]) -> Iterator[Segment]:
     """Each sum joins the first pass that can make it, and all else waits until it is needed."""
     made, goals = {ZERO}, defaultdict(list, {2 * OWN: outputs})
     everything = _needed(outputs, made)
-    by_block = {x for each in everything if each.operation != "all_blocks" for x in each.inputs}
+    # A sum that is wanted only in total can run on through all the blocks.
+    running = {each for each in everything if each.operation == "sums"}
+    running -= {x for each in everything if each.operation != "all_blocks" for x in each.inputs}
     for each in everything:
         if each.operation == "sums":
             goals[each.depth].append(each)
         elif each.depth < OWN and each.kind is not SAMPLE:
             goals[OWN - 1].append(each)  # All that is shared is made before the rest.
-        if each.operation == "all_blocks" and each.inputs[0].operation == "sums":
-            if each.inputs[0] not in by_block:  # The sum can run on through all the blocks.
-                each.operation, each.inputs[0].kind = "copy", Kind.ESTIMATE
+        if each.operation == "all_blocks" and each.inputs[0] in running:
+            each.operation, each.inputs[0].kind = "copy", Kind.ESTIMATE
     for depth, goal in sorted(goals.items()):
         parts = _in_loops(sorted(_needed(goal, made), key=by_serial))
         yield from (Segment(key[-1], depth < OWN, parts[key]) for key in sorted(parts))
         for each in (each for part in parts.values() for each in part):
             if each.kind is not SAMPLE or not (each.operation in _CHEAP or each.factors):
-                made.update(each.detail.flat if each.operation == "whitener" else [each])
+                made.update(each.detail if each.operation == "whitener" else [each])
 
 
 def _in_loops(scalars: list[Scalar]) -> dict[tuple[float, Kind], list[Scalar]]:
@@ -59,7 +61,7 @@ def _in_loops(scalars: list[Scalar]) -> dict[tuple[float, Kind], list[Scalar]]:
     rounds: dict[Scalar, int] = {}
     parts: dict[tuple[float, Kind], list[Scalar]] = defaultdict(list)
     for scalar in scalars:
-        when = max([0, *[rounds[each] for each in scalar.inputs if each in rounds]])
+        when = max(map(rounds.get, scalar.inputs, repeat(0)), default=0)
         rounds[scalar] = when = when + (scalar.operation in ("all_blocks", "other_blocks"))
         if scalar.operation == "other_blocks":
             parts[when + 0.25, Kind.ESTIMATE].append(scalar)

@@ -39,7 +39,8 @@ class Stage:
             at_samples = is_per_sample(each) and each.operation != "map"
             return each in members or at_samples or each.operation == "constant"
 
-        scalars, numbers = Scalars(shared), {}
+        scalars = Scalars(shared)
+        numbers: Values = {}
         #: What comes from outside: values for each estimate or block, and values at the samples.
         self._inputs: list[Quantity] = []
         self._given: list[Quantity] = []
@@ -67,10 +68,8 @@ class Stage:
         strip_length = -(-batch.block_length // (n_strips * AT_ONCE)) * AT_ONCE
         members = len(batch.series[0]) // batch.length
         copy_bytes = members * (self._reach + batch.length) * SLOT
-        frames_and_shelves = BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
-        work, copies, frames, shelves = layout.working_memory(
-            code.work_size, self._n_copies * copy_bytes, *frames_and_shelves
-        )
+        sizes = self._n_copies * copy_bytes, BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
+        work, copies, frames, shelves = layout.working_memory(code.work_size, *sizes)
         copies.reshape(-1, self._reach + batch.length, LANES)[:, : self._reach] = np.nan
         rows = (batch.rows + batch.rows // batch.length * self._reach).astype(np.int64)
         sources = layout.sources_of([batch.series[CLOCK], *batch.series[:CLOCK]])
@@ -78,9 +77,7 @@ class Stage:
         outputs = np.full((len(cells), n_outputs, LANES), np.nan)
         inputs = _by_tile({each: values[each] for each in self._inputs}, estimates, len(batch))
         given = self._given_by_tile(values, batch, estimates, n_strips * strip_length)
-        tiles = layout.tiles_of(
-            batch, cells, estimates, inputs=inputs, outputs=outputs, given=given
-        )
+        tiles = layout.tiles_of(batch, cells, estimates, inputs, outputs, given)
 
         # This is the order of `memory.STATE`.
         arrays = code.words, tiles, tiles[-1:], rows, sources, copies, frames, shelves

@@ -35,6 +35,7 @@ class Code:
         #: Where the outermost instructions start, in bytes.
         self.start = self._table([*self._body, _END])
         self.words = np.array(self._words, dtype=np.int32)  # NumPy refuses any that is too large.
+        del self._words, self._places, self._lasting
 
     def _add(self, kernel: str, *operands: int) -> None:
         self._body += _NUMBERS[kernel], *operands
