@@ -70,6 +70,10 @@ def test_the_engines_agree_on_several_fields_with_memory(n, options):
     assert_that_the_engines_agree(dataset(x, ("time", "cell")), "transfer", options)
 
 
+def test_the_engines_agree_on_windows_of_indices_alone(ds):
+    assert_that_the_engines_agree(ds.isel(lat=1, lon=1), "transfer", {"window": 300, "stride": 50})
+
+
 def assert_that_the_engines_agree(ds, verb, options):
     results = []
     for engine in ("numpy", "numba"):

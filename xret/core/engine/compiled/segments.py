@@ -49,7 +49,7 @@ def segments(outputs: list[Scalar]) -> Iterator[Segment]:
         yield from (Segment(key[-1], depth < OWN, parts[key]) for key in sorted(parts))
         for each in (each for part in parts.values() for each in part):
             if each.kind is not SAMPLE or not (each.operation in _CHEAP or each.factors):
-                made.update(each.detail if each.operation == "whitener" else [each])
+                made.update([each, *each.detail] if each.operation == "whitener" else [each])
 
 
 def _in_loops(scalars: list[Scalar]) -> dict[tuple[float, Kind], list[Scalar]]:

@@ -109,6 +109,7 @@ class Code:
 
     def _list(self, listed: Scalar) -> int:
         """A table of places. To save time, the kernels look for none of them in a frame."""
+        assert listed.operation == "list", "a scalar is used before it is made"
         entries = [self._places[each] for each in listed.inputs]
         for k, place in enumerate(entries if listed.kind is BLOCK else ()):
             if place < 0:
