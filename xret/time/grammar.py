@@ -7,7 +7,7 @@ the origin in "days since 1-1-1 0", and takes the terse forms too.
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 #: Footnote marks, which may follow any value in a table.
@@ -86,13 +86,12 @@ _TERSE_FORMS = (
 )
 
 
+@cache  # Most calls read no date, and compiling takes a tenth of their start.
 def _compiled(forms: tuple[str, ...], clock: str) -> list[re.Pattern[str]]:
     filled = (form.replace("WORD", MONTH_WORD).replace("CLOCK", f"(?:{clock})?") for form in forms)
     return [re.compile(form, re.IGNORECASE) for form in filled]
 
 
-_OF_A_FIELD = _compiled(_FORMS, _CLOCK)
-_OF_A_DATE = _compiled(_TERSE_FORMS + _FORMS, _TERSE_CLOCK) + _OF_A_FIELD
 SHORT_YEAR = re.compile(rf"\d\d?([-/.])\d\d?\1\d\d|(?:\d\d?[- ])?{MONTH_WORD}-\d\d")
 
 
@@ -134,7 +133,7 @@ def read_date(field: str) -> Date | None:
     field = field.rstrip(VALUE_MARKS + " ")
     if field.endswith(".0") and field[:-2].isdecimal():  # 199001.0, from a column of floats
         field = field[:-2]
-    for form in _OF_A_FIELD:
+    for form in _compiled(_FORMS, _CLOCK):
         if match := form.fullmatch(field):
             return _date(match.groupdict())
     return None
@@ -147,7 +146,8 @@ def parse_date(text: str) -> Date:
     ((1899, 1, 1), (1870, 1, 16))
     """
     plain = " ".join(text.split())
-    for match in filter(None, (form.fullmatch(plain) for form in _OF_A_DATE)):
+    forms = _compiled(_TERSE_FORMS + _FORMS, _TERSE_CLOCK) + _compiled(_FORMS, _CLOCK)
+    for match in filter(None, (form.fullmatch(plain) for form in forms)):
         parts = match.groupdict()
         date = _date(parts)
         if date is None or date.months_averaged or date.month > 12 or date.day > 31:

@@ -34,7 +34,7 @@ CASES = [
     ("transfer", {"scheme": "averaged", "method": "linear"}),
     ("transfer", {"conditional": "auto", "select": "bic", "variables": ["y", "z"]}),
     ("transfer", {"conditional": xret.Spline(4), "trim": 0.02, "diffusion": ["1", "cos(y)"]}),
-    ("transfer", {"conditional": xret.Spline(3), "variables": ["x", "z"], "window": 500}),
+    ("transfer", {"conditional": xret.Spline(3), "variables": ["x", "z"], "window": 680}),
     ("transfer", {"model": xret.Model({"y": "sin(z)*x - y"}, {"y": "1 + z**2"})}),
     ("transfer", {"window": 300, "stride": 170, "lags": [0, 2], "method": "linear"}),
     ("transfer", {"over": ["time", "lat"], "targets": "x"}),
