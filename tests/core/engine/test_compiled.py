@@ -74,6 +74,16 @@ def test_the_engines_agree_on_windows_of_indices_alone(ds):
     assert_that_the_engines_agree(ds.isel(lat=1, lon=1), "transfer", {"window": 300, "stride": 50})
 
 
+def test_a_cell_gets_the_same_bits_whatever_its_neighbours():
+    x = autoregression([[0.8, 0.2], [0, 0.9]], 1300, runs=(3,))
+    x[:500, 0, 0] = x[::97, 1, 1] = np.nan
+    cells = dataset(x, ("time", "cell"))
+    with dask.config.set({"xret.engine": "numba"}):
+        together, apart = (each.ret.transfer().compute() for each in (cells, cells.chunk(cell=1)))
+    for name in ("transfer", "stderr", "pvalue_memory"):
+        np.testing.assert_array_equal(together[name], apart[name])
+
+
 def assert_that_the_engines_agree(ds, verb, options):
     results = []
     for engine in ("numpy", "numba"):

@@ -157,6 +157,25 @@ def test_each_processors_patches_give_a_regression_and_its_jackknife(size, patch
     assert_allclose(found["fourth"][..., 2], np.mean((b - a @ expected) ** 4, axis=0))
 
 
+def test_a_constant_picked_from_among_values_at_the_samples_has_its_own_sum(x):
+    samples = engine.Samples()
+    v = samples.read(1, 0)
+    picked = np.eye(2) @ np.stack([np.ones(()), v])
+    found = run(x, {"means": samples.mean_product(np.stack([picked[0], 1]), v[None])}, True)
+    assert_allclose(found["means"][..., 1], np.full((2, 1), x[1, :, 1].mean()))
+
+
+def test_a_function_at_the_samples_may_itself_use_the_kernels(x):
+    def busy(values):
+        run(x, {"other": engine.Samples().mean(engine.Samples().read([0, 1, 2], 0) ** 2)}, True)
+        return values
+
+    samples = engine.Samples()
+    past = engine.elementwise(busy, samples.read(2, 0)) + samples.read(1, -3)
+    found = run(x, {"missing": samples.mean(np.isnan(past))}, True)
+    assert_allclose(found["missing"][1], 3 / 130)
+
+
 def test_what_no_output_needs_is_not_computed(x):
     """A variable's test against itself goes through functions and sums, and is then dropped."""
     seen = []

@@ -8,14 +8,14 @@ import numpy as np
 
 from xret.core.terms import Array
 
-#: The consecutive runs of an estimate's samples, of equal size, that the jackknife leaves out.
+#: The consecutive runs of an estimate's samples, of like size, that the jackknife leaves out.
 BLOCKS = 20
 
 
 class Reads(NamedTuple):
     """The mean of each of some `series` (...) over some `shifts` (..., k) from a sample's start.
 
-    Missing values are left out, and the mean is NaN unless so many are there at the `least`.
+    One shift is read as it is. Of several, the finite count, and fewer than the `least` give NaN.
     """
 
     series: Array

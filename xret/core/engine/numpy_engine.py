@@ -138,10 +138,6 @@ def _compute(quantity: Quantity, inputs: list[Array]) -> Array:
     return _OPERATIONS[quantity.operation](quantity.detail, *inputs)
 
 
-def arithmetic(name: str, *inputs: Array) -> Array:
-    return np.asarray(getattr(np, name)(*inputs), dtype=float)
-
-
 def _rearrange(function: Callable[..., Array], *inputs: Array) -> Array:
     if len({each.shape[-2:] for each in inputs}) > 1:
         hidden = np.broadcast_shapes(*(each.shape[-2:] for each in inputs))
@@ -166,7 +162,7 @@ def _other_blocks(_: None, values: Array) -> Array:
 
 _OPERATIONS: dict[str, Callable[..., Array]] = {
     "constant": lambda values: values[..., None, None],
-    "arithmetic": arithmetic,
+    "arithmetic": lambda name, *inputs: np.asarray(getattr(np, name)(*inputs), dtype=float),
     "map": lambda function, *inputs: np.asarray(function(*inputs), dtype=float),
     "rearrange": _rearrange,
     "reduce": lambda detail, values: getattr(np, detail[0]).reduce(values, detail[1]),

@@ -26,6 +26,7 @@ def call(function: Callable[..., Any], *arguments: Any, shape: Shape) -> Any:
 def sum_over_blocks(values: Any) -> Any:
     """The total of what has a value for each block."""
     values = as_quantity(values)
+    assert values.kind is Kind.BLOCK
     total = Quantity("all_blocks", [values], values.shape, kind=Kind.ESTIMATE)
     total.replicate = total
     return total

@@ -56,17 +56,17 @@ def _products(bundle: list[Scalar], patch: tuple[int, int]) -> list[Call]:
     if bundle[0].operation == "sums":
         return [Call(f"sums_{len(a)}x{len(b)}", x, a + b) for a, b, x in _patches(bundle, *patch)]
     calls = []
-    for n_of_strips, size in enumerate([patch, (1, patch[1]), (1, 1)]):
-        own = [x for x in bundle if [each.kind for each in x.inputs].count(SAMPLE) == n_of_strips]
+    for sides, size in enumerate([patch, (1, patch[1]), (1, 1)]):  # the sides that hold strips
+        own = [x for x in bundle if [each.kind for each in x.inputs].count(SAMPLE) == sides]
         for left, right, results in _patches(own, *size):
-            # Where all the lists on either side have zeros, those are passed over.
-            bits = and_(*(reduce(or_, [each.detail for each in side]) for side in (left, right)))
-            lists, first, end = left + right, (bits & -bits).bit_length() - 1, bits.bit_length()
-            if n_of_strips and bits.bit_count() < end - first:  # That is worth lists of its own.
-                used = [k for k in range(first, end) if bits >> k & 1]
-                lists = [Scalar("list", tuple([each.inputs[k] for k in used])) for each in lists]
-                first, end = 0, len(used)
-            kernel = f"dots_{len(left)}x{len(right)}_{n_of_strips}"
+            # Bit k is set if entry k adds to any product. Only the first to the last such are run.
+            used = and_(*(reduce(or_, [each.detail for each in side]) for side in (left, right)))
+            lists, first, end = left + right, (used & -used).bit_length() - 1, used.bit_length()
+            if sides and used.bit_count() < end - first:  # Here even those between are left out.
+                kept = [k for k in range(first, end) if used >> k & 1]
+                lists = [Scalar("list", tuple([each.inputs[k] for k in kept])) for each in lists]
+                first, end = 0, len(kept)
+            kernel = f"dots_{len(left)}x{len(right)}_{sides}"
             calls.append(Call(kernel, results, lists, (first * WORD, end * WORD)))
     return calls
 

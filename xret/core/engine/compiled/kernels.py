@@ -12,7 +12,7 @@ import numpy as np
 
 from xret.core.engine.batch import BLOCKS
 from xret.core.engine.compiled import memory, products, vectors
-from xret.core.engine.compiled.memory import AT_ONCE, SLOT, WORD, Row, word
+from xret.core.engine.compiled.memory import AT_ONCE, SLOT, STRIP, WORD, Row, word
 from xret.core.engine.compiled.vectors import FLOAT64, INTEGER, LANES, Loop, Value
 
 # Arithmetic, on slots and on strips
@@ -117,7 +117,8 @@ def _average_series(row: Row) -> None:
                 loop.carried[0] += _is_finite(value(loop)).choose(value(loop), 0.0)
                 loop.carried[1] += _is_finite(value(loop)).choose(1.0, 0.0)
             total, there = loop.carried
-            (result + here.counter).store(there.compared("<", least).choose(np.nan, total / there))
+            mean = total * code.emit("fdiv", 1.0, there)  # as above to the last bit, in a full lane
+            (result + here.counter).store(there.compared("<", least).choose(np.nan, mean))
 
 
 def _deal(row: Row) -> None:
@@ -154,7 +155,7 @@ def _read(row: Row) -> None:
 
 def _given(row: Row) -> None:
     strip, block, _ = row.strip(), row.number() * BLOCKS + row["block"], row.number()
-    start = row.of_tile("given") + (block * row["block_length"] + row["position"]) * SLOT
+    start = row.of_tile("given") + (block * row["padded_block_length"] + row["position"]) * SLOT
     with row.samples() as loop:
         (strip + loop.counter).store((start + loop.counter).load())
 
@@ -230,11 +231,11 @@ def _each_block(row: Row) -> None:
 def _each_strip(row: Row) -> None:
     """Even an empty block has one, of padding alone."""
     shortest, longest = (row.of_tile(name, row["block"]) for name in ("shortest", "longest"))
-    with row.code.loop(0, longest, most := row["strip_length"]) as loop:
+    with row.code.loop(0, longest, STRIP) as loop:
         unpadded, left = shortest - loop.counter, longest - loop.counter
         row["shelf"] += row["shelf_bytes"]
         row["position"] = loop.counter
-        row["count"] = left.compared("<", most).choose((left + (AT_ONCE - 1)) & -AT_ONCE, most)
+        row["count"] = left.compared("<", STRIP).choose((left + (AT_ONCE - 1)) & -AT_ONCE, STRIP)
         row["unpadded"] = unpadded.compared("<", 0).choose(0, unpadded)
         _run_body(row)
 

@@ -58,8 +58,8 @@ def into_tiles(batch: Batch) -> tuple[Array, Array, Array]:
     """The cell and the estimate in each (tile, lane), and the column for its results.
 
     The windows of the same cells follow each other, so that their series are copied once. Cells
-    with the same samples come together, since those are read in place. A spare lane repeats the
-    samples of another, and its results go to a last, spare column.
+    with the same samples come together, since one load then reads all the lanes. A spare lane
+    repeats another, and its results go to a last, spare column.
     """
     cells, starts, member = np.unique(batch.cell, return_index=True, return_inverse=True)
     order = np.argsort(batch.first[starts], kind="stable")

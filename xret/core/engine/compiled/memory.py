@@ -1,9 +1,9 @@
 """The places in memory on which the kernels and the Python around them agree. All are in bytes.
 
 The *work* starts with the `STATE`, and the rest is slots. A slot holds a vector: one float64 for
-each lane. A value at the samples has a *strip* of slots, for some samples in a row. Those are
-overwritten as a loop goes on. So what must last has a negative place, which counts back from the
-end of the present block's own *frame*, or of the *shelf* of the present samples.
+each lane. A value at the samples has a *strip* of slots, for some samples in a row. A loop
+overwrites these as it goes on. So what must last for each block or sample has a negative place,
+which counts back from the end of that block's own *frame*, or of those samples' *shelf*.
 
 An instruction is a row of int32: the number of a kernel, and then its operands.
 """
@@ -27,7 +27,7 @@ STRIP_BYTES = (STRIP | 1) * SLOT
 ZEROS = 4 * SLOT
 FIRST_FREE = ZEROS + STRIP_BYTES
 
-#: On every shelf, for each sample and lane: its place in a series' copy, and −1, or 0 for padding.
+#: Two strips on every shelf: each sample's offset in a series' copy, and a mask, 0 for padding.
 PLACES, IS_SAMPLE = -STRIP_BYTES, -2 * STRIP_BYTES
 
 #: The int64 at the start of the work.
@@ -35,8 +35,8 @@ STATE = (
     # The addresses for a batch. The `rows` are `Batch.rows`, as rows of a series' copy.
     *("code", "tiles", "last_tile", "rows", "sources", "copies", "frames", "shelves"),
     # Its sizes. A copy has a vector for each row, and a margin of NaN before each member's length.
-    *("copy_bytes", "frame_bytes", "shelf_bytes", "margin_bytes", "members", "length"),
-    *("block_length", "strip_length"),
+    *("copy_bytes", "frame_bytes", "shelf_bytes", "margin_bytes"),
+    *("members", "length", "padded_block_length"),
     # The kernels set these as they go. A strip starts at a `position` in its block. It has a
     # `count` of samples, of which the first are `unpadded`: all the lanes have them.
     *("tile", "block", "frame", "shelf", "position", "count", "unpadded"),

@@ -18,7 +18,7 @@ def _plus_products(totals: list[Value], left: list[Value], right: list[Value]) -
 
 
 def _sums(m: int, n: int, row: Row) -> None:
-    """Add up the products of some strips. A total that is in no frame runs through all blocks."""
+    """Zero some strips' padding and add up their products: by block, if the total is in a frame."""
     code, totals = row.code, [row.number() for _ in range(m * n)]
     left, right = ([row.strip() for _ in range(size)] for size in (m, n))
     first, end = row["unpadded"] * SLOT, row["count"] * SLOT
@@ -26,33 +26,33 @@ def _sums(m: int, n: int, row: Row) -> None:
         is_sample = (row["shelf"] + IS_SAMPLE + loop.counter).load(BITS)
         for padded in (each + loop.counter for each in left + right):
             padded.store(padded.load(BITS) & is_sample)
-    # An addition must wait for the last one to its total, so a small patch keeps several of each.
-    copies = {1: AT_ONCE, 2: 2, 3: 2}.get(m * n, 1)
-    with row.samples(copies, [0.0] * (m * n * copies)) as loop:
-        for k in range(copies):
+    # An addition must wait for the last one to its total, so a small patch splits each in parts.
+    n_parts = {1: AT_ONCE, 2: 2, 3: 2}.get(m * n, 1)
+    with row.samples(n_parts, [0.0] * (m * n * n_parts)) as loop:
+        for k in range(n_parts):
             sides = ([(x + loop.counter + k * SLOT).load() for x in side] for side in (left, right))
-            loop.carried[k::copies] = _plus_products(loop.carried[k::copies], *sides)
+            loop.carried[k::n_parts] = _plus_products(loop.carried[k::n_parts], *sides)
     position, block = row["position"], row["block"]
     for k, place in enumerate(totals):
         is_new = place.compared("<", 0).choose(position, position + block).compared("==", 0)
         total = row.address(place, "frame")
         earlier = is_new.choose(row.work + ZEROS, total).load()
-        total.store(sum(loop.carried[k * copies : (k + 1) * copies], earlier))
+        total.store(sum(loop.carried[k * n_parts : (k + 1) * n_parts], earlier))
 
 
-def _dots(m: int, n: int, n_of_strips: int, row: Row) -> None:
-    """The dot products of m lists with n lists. So many of the first lists hold strips."""
-    results = [row.strip() if n_of_strips else row.slot() for _ in range(m * n)]
+def _dots(m: int, n: int, sides_at_samples: int, row: Row) -> None:
+    """The dot products of m lists with n lists. Those of no side, the first or both hold strips."""
+    results = [row.strip() if sides_at_samples else row.slot() for _ in range(m * n)]
     tables, first, end = [row.table() for _ in range(m + n)], row.number(), row.number()
     at_once = AT_ONCE if n in (1, 4) else 2
-    with row.samples(at_once) if n_of_strips else nullcontext() as samples:
+    with row.samples(at_once) if sides_at_samples else nullcontext() as samples:
         here = [samples.counter + k * SLOT for k in range(at_once)] if samples else [0]
         with row.code.loop(first, end, WORD, [0.0] * (m * n * len(here))) as loop:
             places = [word(each + loop.counter) for each in tables]
-            lists = [row.address(each, "shelf") for each in places[:n_of_strips]]
-            lists += [row.work + each for each in places[n_of_strips:]]
+            lists = [row.address(each, "shelf") for each in places[:sides_at_samples]]
+            lists += [row.work + each for each in places[sides_at_samples:]]
             for k, (sample, left, right) in enumerate(product(here, lists[:m], lists[m:])):
-                other = right + sample if n_of_strips == 2 else right
+                other = right + sample if sides_at_samples == 2 else right
                 loop.carried[k] += (left + sample).load() * other.load()
         for total, (sample, place) in zip(loop.carried, product(here, results), strict=True):
             (place + sample).store(total)

@@ -1,7 +1,7 @@
 """Take recorded arrays apart into operations on single numbers, each of them made only once.
 
-Here the waste of array code goes: unused elements, zeros and ones, the second half of a symmetric
-matrix, and sums that are the same product in another order, such as x·xy and x²·y.
+Here the waste of array code goes: the second half of a symmetric matrix, sums that are the same
+product in another order, such as x·xy and x²·y, and constant ones and zeros. So 0·NaN may be 0.
 """
 
 import math
@@ -18,8 +18,8 @@ from xret.core.engine.quantity import Kind, Quantity, ancestors
 from xret.core.engine.samples import CLOCK
 from xret.core.terms import Array
 
-#: A scalar's depth counts the passes over the samples that lead to it, from one of these on.
-#: What is `SHARED` is the same in all cells that have the same samples, as an index's mean is.
+#: Depth orders the passes over the samples. It counts from `SHARED` for what is the same in all
+#: cells that have the same samples, as an index's mean is, and from `OWN` for the rest.
 SHARED, OWN = 0, 2**20
 
 ESTIMATE, BLOCK, SAMPLE = Kind
@@ -29,7 +29,7 @@ by_serial = attrgetter("serial")
 
 
 class Scalar:
-    """One number of a quantity, or a "list" of them. It is of the greatest kind of its inputs."""
+    """One number of a quantity, or a "list" of them. Its kind starts as its inputs' greatest."""
 
     __slots__ = ("depth", "detail", "factors", "inputs", "kind", "operation", "serial")
 
@@ -214,8 +214,8 @@ class Scalars:
     def _dot(self, bundle: int, left: Scalar, right: Scalar) -> Scalar:
         both = left.detail & right.detail
         if both.bit_count() < 2:
-            k = both.bit_length() - 1
-            return self._multiply(left.inputs[k], right.inputs[k]) if both else ZERO
+            pair = [each.inputs[both.bit_length() - 1] if both else ZERO for each in (left, right)]
+            return self._multiply(*(x.inputs[0] if x.operation == "copy" else x for x in pair))
         key = ("dots", left, right) if left.serial < right.serial else ("dots", right, left)
         inputs = (right, left) if right.kind is SAMPLE else (left, right)  # Strips come first.
         return self.make("dots", inputs, bundle, key)
@@ -224,6 +224,7 @@ class Scalars:
         """One scalar stands for the whole. Its detail lists the lower triangle that it makes."""
         lower, result = np.tri(len(matrix), dtype=bool), np.full(matrix.shape, ZERO)
         whole = self.make("whitener", tuple(matrix[lower]))
+        assert whole.kind is not SAMPLE, "the kernels factor no matrix at each sample"
         whole.detail = whole.detail or [Scalar("entry", (whole,)) for _ in whole.inputs]
         result[lower] = whole.detail
         return result

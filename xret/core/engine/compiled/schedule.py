@@ -47,7 +47,7 @@ def compiled_tasks(
 
 
 def _interrupts(quantity: Quantity) -> bool:
-    """Whether compiled code must stop for it. What needs only the samples can be done before."""
+    """Whether compiled code must stop for it. A `call` on the samples alone comes before."""
     return quantity.operation in _NUMPY_ONLY and bool(step_for(quantity).needs)
 
 

@@ -10,6 +10,7 @@ from xret.core.engine.quantity import Kind
 
 #: Making one of these again at a sample costs less than keeping it from an earlier pass.
 _CHEAP = ("read", "given", "copy")
+_LAST_SHARED, _LAST = OWN - 1, 2 * OWN
 
 
 class Segment(NamedTuple):
@@ -32,16 +33,16 @@ def _needed(scalars: Iterable[Scalar], made: set[Scalar]) -> set[Scalar]:
 
 def segments(outputs: list[Scalar]) -> Iterator[Segment]:
     """Each sum joins the first pass that can make it, and all else waits until it is needed."""
-    made, goals = {ZERO}, defaultdict(list, {2 * OWN: outputs})
+    made, goals = {ZERO}, defaultdict(list, {_LAST: outputs})
     everything = _needed(outputs, made)
-    # A sum that is wanted only in total can run on through all the blocks.
+    # A sum that is wanted only in total gets one slot for all blocks, and the total is its copy.
     running = {each for each in everything if each.operation == "sums"}
     running -= {x for each in everything if each.operation != "all_blocks" for x in each.inputs}
     for each in everything:
         if each.operation == "sums":
             goals[each.depth].append(each)
         elif each.depth < OWN and each.kind is not SAMPLE:
-            goals[OWN - 1].append(each)  # All that is shared is made before the rest.
+            goals[_LAST_SHARED].append(each)
         if each.operation == "all_blocks" and each.inputs[0] in running:
             each.operation, each.inputs[0].kind = "copy", Kind.ESTIMATE
     for depth, goal in sorted(goals.items()):
@@ -52,20 +53,23 @@ def segments(outputs: list[Scalar]) -> Iterator[Segment]:
                 made.update([each, *each.detail] if each.operation == "whitener" else [each])
 
 
-def _in_loops(scalars: list[Scalar]) -> dict[tuple[float, Kind], list[Scalar]]:
-    """The scalars by their round and their loop. A pass over the samples comes last.
+def _in_loops(scalars: list[Scalar]) -> dict[tuple[int, int, Kind], list[Scalar]]:
+    """The scalars by their round, their turn in it, and their loop. A pass comes last.
 
     What is added up across the blocks has to wait for the round after its input's. In a round come
     the estimate's own numbers, then the sums of the other blocks, and then a loop over the blocks.
     """
     rounds: dict[Scalar, int] = {}
-    parts: dict[tuple[float, Kind], list[Scalar]] = defaultdict(list)
+    parts: dict[tuple[int, int, Kind], list[Scalar]] = defaultdict(list)
     for scalar in scalars:
         when = max(map(rounds.get, scalar.inputs, repeat(0)), default=0)
         rounds[scalar] = when = when + (scalar.operation in ("all_blocks", "other_blocks"))
-        if scalar.operation == "other_blocks":
-            parts[when + 0.25, Kind.ESTIMATE].append(scalar)
-        elif scalar.operation not in ("list", "entry"):
-            loop = SAMPLE if scalar.operation == "sums" else scalar.kind
-            parts[float("inf") if loop is SAMPLE else when + loop / 2, loop].append(scalar)
+        if scalar.kind is SAMPLE or scalar.operation == "sums":
+            key = _LAST, 0, SAMPLE
+        elif scalar.operation == "other_blocks":
+            key = when, 1, Kind.ESTIMATE
+        else:
+            key = when, 2 * scalar.kind, scalar.kind
+        if scalar.operation not in ("list", "entry"):
+            parts[key].append(scalar)
     return parts

@@ -63,27 +63,27 @@ class Stage:
 
     def run(self, values: Values, batch: Batch) -> None:
         code, (cells, estimates, columns) = self._code, layout.into_tiles(batch)
-        # A block is cut into equal strips, as long as will fit.
-        n_strips = -(-batch.block_length // STRIP)
-        strip_length = -(-batch.block_length // (n_strips * AT_ONCE)) * AT_ONCE
-        members = len(batch.series[0]) // batch.length
-        copy_bytes = members * (self._reach + batch.length) * SLOT
-        sizes = self._n_copies * copy_bytes, BLOCKS * code.frame, BLOCKS * n_strips * code.shelf
-        work, copies, frames, shelves = layout.working_memory(code.work_size, *sizes)
-        copies.reshape(-1, self._reach + batch.length, LANES)[:, : self._reach] = np.nan
+        assert batch.count.all(), "padding repeats an estimate's first sample"
+        padded = -(-batch.block_length // AT_ONCE) * AT_ONCE
         rows = (batch.rows + batch.rows // batch.length * self._reach).astype(np.int64)
         sources = layout.sources_of([batch.series[CLOCK], *batch.series[:CLOCK]])
         n_outputs = sum(each.size * _repeats(each) for each in self.makes)
         outputs = np.full((len(cells), n_outputs, LANES), np.nan)
         inputs = _by_tile({each: values[each] for each in self._inputs}, estimates, len(batch))
-        given = self._given_by_tile(values, batch, estimates, n_strips * strip_length)
+        given = self._given_by_tile(values, batch, estimates, padded)
         tiles = layout.tiles_of(batch, cells, estimates, inputs, outputs, given)
 
+        # A user's function may itself use the working memory, so that is taken only now.
+        members, n_shelves = len(batch.series[0]) // batch.length, BLOCKS * -(-padded // STRIP)
+        copy_bytes = members * (self._reach + batch.length) * SLOT
+        sizes = self._n_copies * copy_bytes, BLOCKS * code.frame, n_shelves * code.shelf
+        work, copies, frames, shelves = layout.working_memory(code.work_size, *sizes)
+        copies.reshape(-1, self._reach + batch.length, LANES)[:, : self._reach] = np.nan
         # This is the order of `memory.STATE`.
         arrays = code.words, tiles, tiles[-1:], rows, sources, copies, frames, shelves
         state = [each.ctypes.data for each in arrays]
-        state += copy_bytes, code.frame, code.shelf, self._reach * SLOT, members, batch.length
-        state += n_strips * strip_length, strip_length
+        state += copy_bytes, code.frame, code.shelf, self._reach * SLOT
+        state += members, batch.length, padded
         work[: FIRST_FREE // 8] = 0
         work.view(np.int64)[: len(state)] = state
         loaded_kernels().run(work.ctypes.data, code.words.ctypes.data + code.start)
