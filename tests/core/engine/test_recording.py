@@ -129,6 +129,17 @@ def test_solving_matches_lapack_and_drops_what_is_singular(x, size, compiled):
     assert (np.delete(found["pivots"], 2, axis=0) > 0).all()
 
 
+@BOTH
+def test_a_column_that_others_explain_to_rounding_is_dropped(x, compiled):
+    samples = engine.Samples()
+    mixing = np.array([[1, 0, 0], [0, 1, 0], [0.1, 0.3, 0], [0, 0, 1]])
+    columns = mixing @ samples.read(np.arange(3), 0)
+    gram, right = (samples.mean_product(columns, each) for each in (columns, columns[2:]))
+    found = run(x, {"theta": engine.solve(gram, right)}, compiled)["theta"]
+    expected = np.array([[0.1, 0], [0.3, 0], [0, 0], [0, 1]])[..., None]
+    assert_allclose(found, expected * np.ones(11), atol=1e-12)
+
+
 @pytest.mark.parametrize("patch", products.PATCHES)
 @pytest.mark.parametrize("size", [1, 2, 5, 8, 13])
 def test_each_processors_patches_give_a_regression_and_its_jackknife(size, patch, monkeypatch):
