@@ -4,15 +4,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FLOORS := $(VENV)/floors
 
-.PHONY: demo test test-floors lint docs bench
+.PHONY: demo test test-slow test-floors lint docs bench
 
 demo: $(VENV)/.demo
 	$(BIN)/xret demo --overwrite
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile -m "not slow"
 
-# The same tests on the oldest releases that pyproject.toml allows, in an environment of their own.
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --dist loadfile -m slow
+
+# All those tests on the oldest releases that pyproject.toml allows, in an environment of their own.
 test-floors: $(VENV)/.floors
 	$(FLOORS)/bin/pytest -q -n auto --dist loadfile
 

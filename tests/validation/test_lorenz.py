@@ -6,6 +6,8 @@ import xarray as xr
 
 from xret.validation import lorenz, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def outcome(tmp_path_factory):
